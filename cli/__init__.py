@@ -1,0 +1,1 @@
+"""The `gummel` command. Nothing here is a Python interface."""

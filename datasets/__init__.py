@@ -1,0 +1,6 @@
+"""Measurements, the HDF5 store and lab file formats."""
+
+from gummel.datasets.errors import DataError
+from gummel.datasets.measurement import Column, Flag, Matrix, Measurement, Origin
+
+__all__ = ["Column", "DataError", "Flag", "Matrix", "Measurement", "Origin"]
