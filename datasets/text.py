@@ -1,0 +1,67 @@
+"""What all text formats share: decoding, numbers, and the markers of an invalid reading."""
+
+import codecs
+import math
+import re
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gummel.datasets.measurement import Flag
+
+# Instruments answer 9.9e37, 9.91e37 or 199.999e99 for a reading that is out of range.
+OVERFLOW_FROM = 1e30
+
+SI_EXPONENTS = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0}
+SI_EXPONENTS |= {"k": 3, "K": 3, "M": 6, "meg": 6, "Meg": 6, "MEG": 6, "G": 9, "T": 12}
+SPICE_EXPONENTS = SI_EXPONENTS | {"M": -3, "F": -15, "P": -12, "N": -9, "U": -6, "g": 9, "t": 12}
+
+_NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eE]([+-]?[0-9]{1,4}))?\s*(.*)", re.DOTALL)
+_NOT_FINITE = re.compile(r"[+-]?(?:nan(?:\(\w+\))?|inf(?:inity)?|1\.#(?:inf|ind|qnan|snan)\w*)", re.I)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if len(data) >= 8 and not any(data[start:8:2]) and all(data[1 - start : 8 : 2]):
+            return encoding
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"  # µ and ° as Western Windows writes them; numbers read alike in any code page
+    return "utf-8"
+
+
+def decode(data: bytes) -> str:
+    """A file's text with LF line ends, and without byte-order mark or DOS end-of-file mark."""
+    text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_number(text: str, exponents: Mapping[str, int], scale: int = 0) -> float | None:
+    """The value of `6.9m` or `1e+008`, times ten to the `scale`; None for what is no number."""
+    text = text.strip().replace("−", "-")
+    if _NOT_FINITE.fullmatch(text):
+        return math.nan if "inf" not in text.lower() else -math.inf if text[0] == "-" else math.inf
+    match = _NUMBER.fullmatch(text)
+    if not match or match[3] not in exponents:
+        return None
+    return float(f"{match[1]}e{int(match[2] or 0) + exponents[match[3]] + scale}")
+
+
+def overflow_flags(values: NDArray[np.float64]) -> NDArray[np.uint8]:
+    return np.where(np.abs(values) < OVERFLOW_FROM, 0, Flag.OVERFLOW).astype(np.uint8)
+
+
+def quote(text: str) -> str:
+    """Text from a file, short enough for a message."""
+    return repr(text if len(text) <= 40 else text[:40] + "…")
