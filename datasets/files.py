@@ -3,7 +3,7 @@
 import os
 import re
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -69,6 +69,12 @@ def safe_stem(name: str) -> str:
     stem = re.sub(r"[^\w.,+=~()@-]+", "_", name).encode()[:150].decode(errors="ignore")
     stem = stem.lstrip(".-~").rstrip(".") or "measurement"
     return f"_{stem}" if _WINDOWS_DEVICE.fullmatch(stem) else stem
+
+
+def unique(name: str, taken: Container[str], separator: str = "-") -> str:
+    """`name`, or if that is taken `name-2`, `name-3` and so on."""
+    candidates = (name if number == 1 else f"{name}{separator}{number}" for number in count(1))
+    return next(candidate for candidate in candidates if candidate not in taken)
 
 
 def _next_archive(folder: Path) -> Path:

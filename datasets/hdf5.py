@@ -1,0 +1,179 @@
+"""The layout of a run's HDF5 file, as docs/hdf5-format.md gives it."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from gummel.datasets.errors import DataError
+from gummel.datasets.measurement import Column, Matrix, Measurement, Origin
+
+FORMAT, VERSION = "gummel run", 1
+
+_NOT_IN_STRINGS = re.compile("[\0\ud800-\udfff]")
+
+
+def _encode(text: str) -> str | NDArray[np.uint8]:
+    if _NOT_IN_STRINGS.search(text):
+        return np.frombuffer(text.encode("utf-8", "surrogatepass"), np.uint8)
+    return str(text)
+
+
+def _text(item: Any, key: str) -> str:
+    value = item.attrs[key]
+    return value if isinstance(value, str) else bytes(value).decode("utf-8", "surrogatepass")
+
+
+def _json(value: object) -> str | NDArray[np.uint8]:
+    return _encode(json.dumps(value, ensure_ascii=False, default=str))
+
+
+def _store(group: Any, key: str, values: NDArray[Any]) -> Any:
+    checked = {"chunks": values.shape, "fletcher32": True} if values.size else {}
+    return group.create_dataset(key, data=values, **checked)
+
+
+def _store_named(group: Any, position: int, name: str, part: Column | Matrix) -> Any:
+    key = name if re.fullmatch(r"[A-Za-z0-9_]{1,100}", name) else f"#{position}"
+    dataset = _store(group, key, part.values)
+    dataset.attrs.update(name=_encode(name), position=position, nodes=_json(list(part.nodes)))
+    return dataset
+
+
+def _write_measurement(group: Any, measurement: Measurement) -> None:
+    group.attrs.update(
+        name=_encode(measurement.name),
+        swept=_encode(measurement.swept),
+        device=_encode(measurement.device),
+        source=_encode(measurement.origin.source),
+        sha256=_encode(measurement.origin.sha256),
+        metadata=_json(dict(measurement.metadata)),
+    )
+    if measurement.temperature is not None:
+        group.attrs["temperature"] = float(measurement.temperature)
+    _store(group, "curve", measurement.curve)
+    if measurement.frequency is not None:
+        _store(group, "frequency", measurement.frequency)
+    columns, flags, matrices = map(group.create_group, ("columns", "flags", "matrices"))
+    for position, (name, column) in enumerate(measurement.columns.items()):
+        dataset = _store_named(columns, position, name, column)
+        dataset.attrs.update(unit=_encode(column.unit), forced=int(column.forced))
+        if column.compliance is not None:
+            dataset.attrs["compliance"] = float(column.compliance)
+        if column.flags.any():
+            _store(flags, dataset.name.rpartition("/")[2], column.flags)
+    for position, (name, matrix) in enumerate(measurement.matrices.items()):
+        _store_named(matrices, position, name, matrix).attrs.update(kind=_encode(matrix.kind), z0=matrix.z0)
+
+
+def write(
+    path: Path, measurements: Iterable[Measurement], attributes: Mapping[str, str], complete: bool
+) -> None:
+    # The 1.10 layout puts a checksum on the file's structure.
+    with h5py.File(path, "x", libver=("v110", "v110"), locking=False) as file:
+        file.attrs.update(
+            format=FORMAT, format_version=VERSION, complete=int(complete), attributes=_json(dict(attributes))
+        )
+        group = file.create_group("measurements")
+        count = 0
+        for count, measurement in enumerate(measurements, 1):
+            _write_measurement(group.create_group(f"{count - 1:06}"), measurement)
+        group.attrs["count"] = count
+
+
+def _child(group: Any, key: str) -> Any:
+    """A member whose data lie in this file: a run must not make us read any other."""
+    link = group.get(key, getlink=True)
+    if link is None or isinstance(link, h5py.HardLink):
+        item = group[key]
+        if not (isinstance(item, h5py.Dataset) and (item.external or item.is_virtual)):
+            return item
+    raise DataError(f"{group.name}/{key} is a link or has external storage, which a run may not have")
+
+
+def _members(group: Any) -> list[tuple[str, Any]]:
+    return sorted(((key, _child(group, key)) for key in group), key=lambda pair: pair[1].attrs["position"])
+
+
+def _number(item: Any, key: str) -> float | None:
+    return float(item.attrs[key]) if key in item.attrs else None
+
+
+def _mapping(item: Any, key: str) -> dict[str, str]:
+    return {name: str(value) for name, value in json.loads(_text(item, key)).items()}
+
+
+def _read_measurement(group: Any) -> Measurement:
+    flags = _child(group, "flags")
+    columns = {
+        _text(dataset, "name"): Column(
+            dataset[()],
+            _text(dataset, "unit"),
+            bool(dataset.attrs["forced"]),
+            _child(flags, key)[()] if key in list(flags) else np.zeros(0, np.uint8),
+            _number(dataset, "compliance"),
+            tuple(json.loads(_text(dataset, "nodes"))),
+        )
+        for key, dataset in _members(_child(group, "columns"))
+    }
+    matrices = {
+        _text(dataset, "name"): Matrix(
+            dataset[()],
+            _text(dataset, "kind"),
+            dataset.attrs["z0"],
+            tuple(json.loads(_text(dataset, "nodes"))),
+        )
+        for _, dataset in _members(_child(group, "matrices"))
+    }
+    return Measurement(
+        _text(group, "name"),
+        columns,
+        swept=_text(group, "swept"),
+        curve=_child(group, "curve")[()],
+        frequency=_child(group, "frequency")[()] if "frequency" in list(group) else None,
+        matrices=matrices,
+        device=_text(group, "device"),
+        temperature=_number(group, "temperature"),
+        origin=Origin(_text(group, "source"), _text(group, "sha256")),
+        metadata=_mapping(group, "metadata"),
+    )
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        # Files never change once they have their name, so they need no lock, which network drives may lack.
+        with h5py.File(path, "r", locking=False) as file:
+            if "format" not in file.attrs or _text(file, "format") != FORMAT:
+                raise DataError("this HDF5 file is not a gummel run")
+            if (version := int(file.attrs["format_version"])) > VERSION:
+                raise DataError(
+                    f"format version {version} is newer than this release's {VERSION}; upgrade gummel"
+                )
+            yield file
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from None
+    except (FileNotFoundError, PermissionError) as error:
+        raise type(error)(error.errno, "cannot be opened", str(path)) from None
+    except (OSError, KeyError, ValueError, TypeError, AttributeError, RuntimeError) as error:
+        raise DataError(f"{path}: the run is damaged or truncated ({error})") from error
+
+
+def read_header(path: Path) -> tuple[dict[str, str], bool]:
+    """The run's attributes, and whether it is complete."""
+    with _opened(path) as file:
+        return _mapping(file, "attributes"), bool(file.attrs["complete"])
+
+
+def read(path: Path) -> Iterator[Measurement]:
+    """The measurements in order, one in memory at a time."""
+    with _opened(path) as file:
+        group = _child(file, "measurements")
+        for index in range(int(group.attrs["count"])):
+            yield _read_measurement(_child(group, f"{index:06}"))

@@ -1,0 +1,173 @@
+"""Runs on disk: one HDF5 file, or while it is being measured a folder of small ones."""
+
+import shutil
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from types import MappingProxyType, TracebackType
+from typing import Self
+
+from gummel.datasets.errors import DataError
+from gummel.datasets.files import PathLike, make_folder, new_file, refuse_existing, sync_folder
+from gummel.datasets.measurement import Measurement
+
+PARTS_SUFFIX = ".parts"
+
+_HEADER = "header.h5"
+_NO_ATTRIBUTES: Mapping[str, str] = MappingProxyType({})
+
+
+class StoreError(RuntimeError):
+    """A run could not be written."""
+
+
+def parts_folder(path: Path) -> Path:
+    return path if path.suffix == PARTS_SUFFIX and path.is_dir() else Path(f"{path}{PARTS_SUFFIX}")
+
+
+def is_unfinished(path: Path) -> bool:
+    """Whether the run exists as parts only. A merged file outranks parts that were left behind."""
+    return not path.is_file() and (parts_folder(path) / _HEADER).is_file()
+
+
+def run_files(path: Path) -> list[Path]:
+    if not is_unfinished(path):
+        return [path]
+    folder = parts_folder(path)
+    parts = (part for part in folder.glob("*.h5") if part.stem.isdecimal())
+    return [folder / _HEADER, *sorted(parts, key=lambda part: int(part.stem))]
+
+
+def read_run(path: Path) -> list[Measurement]:
+    from gummel.datasets import hdf5
+
+    try:
+        files = run_files(path)
+        found = [measurement for file in files for measurement in hdf5.read(file)]
+        if files == [path] or not path.is_file():
+            return found
+    except FileNotFoundError:
+        pass
+    return list(hdf5.read(path))  # the writer merged the parts meanwhile
+
+
+def _read_header(path: Path) -> tuple[dict[str, str], bool]:
+    from gummel.datasets import hdf5
+
+    try:
+        return hdf5.read_header(parts_folder(path) / _HEADER if is_unfinished(path) else path)
+    except FileNotFoundError:
+        return hdf5.read_header(path)  # the writer merged the parts meanwhile
+
+
+def run_attributes(path: PathLike) -> dict[str, str]:
+    """The attributes that a run, finished or not, was written with."""
+    return _read_header(Path(path))[0]
+
+
+def run_is_complete(path: PathLike) -> bool:
+    """False for a run that is still being measured, was killed, or ended with an error."""
+    return _read_header(Path(path))[1]
+
+
+def _refuse_existing_run(path: Path) -> None:
+    refuse_existing(path)
+    if (folder := parts_folder(path)).exists():
+        raise DataError(
+            f"{path}: exists already as {folder.name}, a run that is being measured or was interrupted;"
+            " choose another name"
+        )
+
+
+def _write(
+    path: Path,
+    measurements: Iterable[Measurement],
+    attributes: Mapping[str, str],
+    complete: bool,
+    verify: bool = False,
+) -> None:
+    from gummel.datasets import hdf5
+
+    with new_file(path) as scratch:
+        try:
+            hdf5.write(scratch, measurements, attributes, complete)
+        except OSError as error:
+            raise StoreError(f"{path}: cannot be written ({error})") from error
+        if verify:
+            for _ in hdf5.read(scratch):  # the parts are deleted next, so check every checksum
+                pass
+
+
+def save(
+    path: PathLike,
+    measurements: Iterable[Measurement],
+    attributes: Mapping[str, str] = _NO_ATTRIBUTES,
+    *,
+    complete: bool = True,
+) -> None:
+    """Write a run. It appears whole or not at all, and never replaces a file."""
+    _refuse_existing_run(Path(path))
+    _write(Path(path), measurements, attributes, complete)
+
+
+class RunWriter:
+    """Write a run as it is measured: `with RunWriter(path) as run: run.add(measurement)`.
+
+    Each measurement is on the disk when `add` returns. Leaving the block merges them into the file
+    `path`, marked incomplete if an exception passes through. Until then, and after a crash, `load(path)`
+    reads them from the folder `path.parts`.
+    """
+
+    def __init__(self, path: PathLike, attributes: Mapping[str, str] = _NO_ATTRIBUTES) -> None:
+        self.path = Path(path)
+        self._attributes = dict(attributes)
+        self._folder = Path(f"{self.path}{PARTS_SUFFIX}")
+        self._added = 0
+        self._lock: ExitStack | None = None
+
+    def __enter__(self) -> Self:
+        from filelock import FileLock
+
+        _refuse_existing_run(self.path)
+        make_folder(self.path.parent)
+        try:
+            self._folder.mkdir()
+        except FileExistsError:
+            raise DataError(f"{self.path}: another writer has just started this run") from None
+        try:
+            with ExitStack() as lock:
+                # The lock dies with its process, which tells a live run from an interrupted one.
+                lock.enter_context(FileLock(self._folder / "lock", timeout=0, thread_local=False))
+                _write(self._folder / _HEADER, [], self._attributes, complete=False)
+                sync_folder(self.path.parent)
+                self._lock = lock.pop_all()
+        except BaseException:
+            shutil.rmtree(self._folder, ignore_errors=True)
+            raise
+        return self
+
+    def add(self, measurement: Measurement) -> None:
+        if self._lock is None:
+            raise StoreError(f"{self.path}: add measurements inside the writer's `with` block")
+        part = self._folder / f"{self._added:06}.h5"
+        self._added += 1
+        _write(part, [measurement], {}, complete=False)
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        from gummel.datasets import hdf5
+
+        lock, self._lock = self._lock, None
+        with lock or ExitStack():
+            # From the listing, since an interrupt may have come between a part's rename and add's return.
+            measurements = (found for part in run_files(self._folder) for found in hdf5.read(part))
+            try:
+                _write(self.path, measurements, self._attributes, complete=error is None, verify=True)
+            except (OSError, DataError, StoreError) as failure:
+                message = f"{failure}. The measurements remain in {self._folder}"
+                if error is None:
+                    raise StoreError(message) from failure
+                error.add_note(message)
+                return
+        shutil.rmtree(self._folder, ignore_errors=True)
