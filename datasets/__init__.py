@@ -1,10 +1,13 @@
 """Measurements, the HDF5 store and lab file formats."""
 
 from gummel.datasets.errors import DataError
+from gummel.datasets.exporting import export
 from gummel.datasets.files import publish
-from gummel.datasets.loading import input_files, load
+from gummel.datasets.loading import import_files, input_files, load
 from gummel.datasets.measurement import Column, Flag, Matrix, Measurement, Origin
+from gummel.datasets.networks import from_network, to_network
 from gummel.datasets.store import RunWriter, run_attributes, run_is_complete, save
+from gummel.datasets.summary import describe
 
 __all__ = [
     "Column",
@@ -14,10 +17,15 @@ __all__ = [
     "Measurement",
     "Origin",
     "RunWriter",
+    "describe",
+    "export",
+    "from_network",
+    "import_files",
     "input_files",
     "load",
     "publish",
     "run_attributes",
     "run_is_complete",
     "save",
+    "to_network",
 ]

@@ -9,10 +9,18 @@ from pathlib import Path
 from gummel.datasets.errors import DataError
 from gummel.datasets.files import PathLike, unique
 from gummel.datasets.formats import csv, mdm
-from gummel.datasets.formats.csv_cells import looks_like_table
+from gummel.datasets.formats.csv_cells import is_only_words, looks_like_table
 from gummel.datasets.formats.csv_headings import IGNORE, Heading, meanings, si_unit
 from gummel.datasets.measurement import Measurement, Origin
-from gummel.datasets.store import PARTS_SUFFIX, is_unfinished, read_run, run_files
+from gummel.datasets.store import (
+    PARTS_SUFFIX,
+    is_unfinished,
+    read_run,
+    run_attributes,
+    run_files,
+    run_is_complete,
+    save,
+)
 from gummel.datasets.text import decode
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -46,7 +54,9 @@ def _unsupported(path: Path) -> str | None:
 
 def _may_be_measurement(path: Path) -> bool:
     """By name or by content, so that a damaged file is read, and refused, rather than skipped."""
-    if path.suffix.lower() in (".mdm", *_TABLES) or _unsupported(path):
+    if path.suffix.lower() in _TABLES:
+        return not is_only_words(decode(_head(path)))
+    if path.suffix.lower() == ".mdm" or _unsupported(path):
         return True
     if _DOCUMENTS.fullmatch(path.suffix.lower()) or not path.is_file():
         return False
@@ -159,4 +169,23 @@ def load(*inputs: PathLike, columns: Mapping[str, str] | None = None) -> list[Me
                 measurement = replace(measurement, name=unique(measurement.name, taken))
                 taken.add(measurement.name)
             measurements.append(measurement)
+    return measurements
+
+
+def incomplete_runs(*inputs: PathLike) -> list[Path]:
+    return [path for path in _sources(inputs) if is_run(path) and not run_is_complete(path)]
+
+
+def import_files(
+    *inputs: PathLike, out: PathLike, columns: Mapping[str, str] | None = None
+) -> list[Measurement]:
+    """Gather the inputs into the new run `out`, and return its measurements.
+
+    A run that is the only input passes on its attributes, so this also merges an interrupted run.
+    """
+    first, *others = _sources(inputs)
+    complete = not incomplete_runs(*inputs)
+    attributes = run_attributes(first) if is_run(first) and not others else {}
+    measurements = load(*inputs, columns=columns)
+    save(out, measurements, attributes, complete=complete)
     return measurements

@@ -98,7 +98,8 @@ class Measurement:
     metadata: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        lengths = {len(part.values) for part in (*self.columns.values(), *self.matrices.values())}
+        lengths = {len(column.values) for column in self.columns.values()}
+        lengths |= {len(matrix.values) for matrix in self.matrices.values()}
         if len(self.curve):
             lengths.add(len(self.curve))
         if len(lengths) != 1:

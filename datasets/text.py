@@ -65,3 +65,8 @@ def overflow_flags(values: NDArray[np.float64]) -> NDArray[np.uint8]:
 def quote(text: str) -> str:
     """Text from a file, short enough for a message."""
     return repr(text if len(text) <= 40 else text[:40] + "…")
+
+
+def one_line(text: str) -> str:
+    """Text without line breaks or control characters, which could start a record of their own."""
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())

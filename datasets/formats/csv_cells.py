@@ -102,6 +102,14 @@ def looks_like_table(text: str) -> bool:
     return sum(all(parse_number(cell, SI_EXPONENTS) is not None for cell in row) for row in numeric) >= 3
 
 
+def is_only_words(text: str) -> bool:
+    """Whether the text is a list of notes or names, with no row of numbers and no heading that we know."""
+    lines = [line for line in text.split("\n") if line.strip()]
+    return (
+        len(lines) > 1 and "\0" not in text and not any(map(_is_data, lines)) and not find_headings(lines, {})
+    )
+
+
 def _join_quoted(lines: list[str]) -> list[tuple[int, str]]:
     """Number the lines, keeping a quoted cell that holds line breaks in one piece."""
     joined: list[tuple[int, str]] = []
@@ -139,20 +147,20 @@ def find_headings(lines: list[str], given: Mapping[str, Heading]) -> tuple[int, 
 
 
 def _no_headings(lines: list[tuple[int, str]]) -> DataError:
-    if any(text.startswith(("DataName", "SetupTitle")) for _, text in lines):
-        return DataError(
-            "EasyEXPERT exports are not supported; save a plain table with a column for each bias"
-        )
     first = next((k for k, (_, text) in enumerate(lines) if _is_data(text) and text[0] not in _COMMENT), 0)
     line, text = lines[max(first - 1, 0)] if lines else (1, "")
     return DataError(
         f"line {line}: expected the headings of at least two quantities, found {quote(text)}. Name the columns"
-        f" at the top of the table, or map them with --column NAME=MEANING; a meaning is {KNOWN_NAMES}"
+        f" above the table, or map them with --column NAME=MEANING; a meaning is {KNOWN_NAMES}"
     )
 
 
 def read_table(text: str, given: Mapping[str, Heading]) -> Table:
     lines = _join_quoted(text.split("\n"))
+    if any(line.startswith(("DataName", "SetupTitle")) for _, line in lines):
+        raise DataError(
+            "EasyEXPERT exports are not supported; save a plain table with a column for each bias"
+        )
     if not (found := find_headings([line for _, line in lines], given)):
         raise _no_headings(lines)
     at, delimiter, headings = found

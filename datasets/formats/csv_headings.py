@@ -47,8 +47,8 @@ class Heading:
         shouted = prefix == "M" and base != "Hz"  # MA is more likely mA in capitals than megaamps
         if not unit.lower().endswith(base.lower()) or prefix not in SI_EXPONENTS or shouted:
             raise DataError(
-                f"the column {quote(self.text)} needs {base}, m{base}, u{base} or the like, not {quote(unit)};"
-                f" say what it holds with --column"
+                f"the column {quote(self.text)} needs {base}, m{base} or the like, not {quote(unit)};"
+                " say what it holds with --column"
             )
         return SI_EXPONENTS[prefix]
 

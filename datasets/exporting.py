@@ -1,0 +1,63 @@
+"""Write measurements in the formats that other tools read."""
+
+from collections.abc import Iterable, Sequence
+from itertools import count
+from pathlib import Path
+
+from gummel.datasets.errors import DataError
+from gummel.datasets.files import PathLike, new_file, refuse_existing, safe_stem
+from gummel.datasets.formats import csv_writer, mdm_writer, touchstone
+from gummel.datasets.measurement import Measurement
+
+_WRITERS = {"csv": csv_writer, "mdm": mdm_writer, "touchstone": touchstone}
+
+
+def objection(measurement: Measurement, format_name: str) -> str:
+    """Why the format does not suit the measurement, or "" if it does."""
+    return str(_WRITERS[format_name].objection(measurement)) if measurement.points else "it has no points"
+
+
+def export(
+    measurements: Sequence[Measurement], out: PathLike, formats: Iterable[str] | None = None
+) -> list[Path]:
+    """Write each measurement into the folder `out` in those of the formats that suit it.
+
+    The formats are "csv", "mdm" and "touchstone", by default all. If any file exists already, none is
+    written. Returns the files.
+    """
+    chosen = list(dict.fromkeys([formats] if isinstance(formats, str) else formats or _WRITERS))
+    for name in chosen:
+        if name not in _WRITERS:
+            raise DataError(f"unknown format {name!r}; choose among {', '.join(_WRITERS)}")
+    files: dict[Path, str] = {}
+    stems: set[str] = set()  # in lower case, as Windows and macOS compare them
+    names: set[str] = set()
+    for measurement in measurements:
+        stem = _claim(safe_stem(measurement.name), stems)
+        for writer in (_WRITERS[name] for name in chosen if not objection(measurement, name)):
+            for ending, text in writer.write(measurement):
+                label, _, suffix = ending.rpartition(".")
+                label = label and safe_stem(label)[-50:]
+                files[Path(out) / _claim(stem + label, names, f".{suffix}")] = text
+    if not files:
+        cause = (
+            f"{measurements[0].name}: {objection(measurements[0], chosen[0])}"
+            if measurements
+            else "no measurements"
+        )
+        raise DataError(f"nothing to export as {' or '.join(chosen)} ({cause})")
+    for path in files:
+        refuse_existing(path)
+    for path, text in files.items():
+        with new_file(path) as scratch:
+            scratch.write_bytes(text.encode("utf-8", errors="backslashreplace"))
+    return list(files)
+
+
+def _claim(stem: str, taken: set[str], suffix: str = "") -> str:
+    for number in count(1):
+        name = f"{stem}{suffix}" if number == 1 else f"{stem}-{number}{suffix}"
+        if name.casefold() not in taken:
+            break
+    taken.add(name.casefold())
+    return name
