@@ -19,10 +19,12 @@ FORMAT, VERSION = "gummel run", 1
 _NOT_IN_STRINGS = re.compile("[\0\ud800-\udfff]")
 
 
-def _encode(text: str) -> str | NDArray[np.uint8]:
+def _encode(text: str) -> NDArray[Any]:
+    """Fixed-length text: other strings lie in a heap without checksum, whose damage can hang HDF5."""
+    data = text.encode("utf-8", "surrogatepass")
     if _NOT_IN_STRINGS.search(text):
-        return np.frombuffer(text.encode("utf-8", "surrogatepass"), np.uint8)
-    return str(text)
+        return np.frombuffer(data, np.uint8)
+    return np.array(data, h5py.string_dtype("utf-8", max(len(data), 1)))
 
 
 def _text(item: Any, key: str) -> str:
@@ -30,7 +32,7 @@ def _text(item: Any, key: str) -> str:
     return value if isinstance(value, str) else bytes(value).decode("utf-8", "surrogatepass")
 
 
-def _json(value: object) -> str | NDArray[np.uint8]:
+def _json(value: object) -> NDArray[Any]:
     return _encode(json.dumps(value, ensure_ascii=False, default=str))
 
 
@@ -78,7 +80,10 @@ def write(
     # The 1.10 layout puts a checksum on the file's structure.
     with h5py.File(path, "x", libver=("v110", "v110"), locking=False) as file:
         file.attrs.update(
-            format=FORMAT, format_version=VERSION, complete=int(complete), attributes=_json(dict(attributes))
+            format=_encode(FORMAT),
+            format_version=VERSION,
+            complete=int(complete),
+            attributes=_json(dict(attributes)),
         )
         group = file.create_group("measurements")
         count = 0

@@ -14,6 +14,7 @@ from gummel.datasets.measurement import Flag
 OVERFLOW_FROM = 1e30
 
 SI_EXPONENTS = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0}
+SI_EXPONENTS["\N{GREEK CAPITAL LETTER MU}"] = -6  # µ after a change to upper case
 SI_EXPONENTS |= {"k": 3, "K": 3, "M": 6, "meg": 6, "Meg": 6, "MEG": 6, "G": 9, "T": 12}
 SPICE_EXPONENTS = SI_EXPONENTS | {"M": -3, "F": -15, "P": -12, "N": -9, "U": -6, "g": 9, "t": 12}
 

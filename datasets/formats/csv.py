@@ -30,8 +30,10 @@ def _known_columns(table: Table) -> dict[str, int]:
     """The index of each column that has a meaning."""
     known: dict[str, int] = {}
     for index, heading in enumerate(table.headings):
-        if not heading.is_known or heading.name == IGNORE or not (heading.role or any(table.cells(index))):
+        if not heading.is_known or heading.name == IGNORE:
             continue
+        if not (heading.role or heading.name[0] == "v" or any(table.cells(index))):
+            continue  # a reading may be left out, a bias may not
         name = heading.name
         if not heading.role and heading.is_quantity and name[0] == "i":
             name = name[:2]  # ids flows into the drain, as id does

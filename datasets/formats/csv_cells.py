@@ -2,9 +2,11 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +18,7 @@ from gummel.datasets.text import SI_EXPONENTS, parse_number, quote
 _COMMENT = ("#", "%", "!", "//")
 _MOST_TITLE_LINES = 8  # a longer preamble is an instrument's set-up, which may hold part of the bias
 _STARTS_NUMBER = re.compile(r"[+−-]?[.,]?[0-9]")
-_UNIT_CELL = re.compile(r"[(\[]?\s*([afpnuµμmkMG]?(?:V|A|F|Hz|s)|°?C|K|)\s*[)\]]?")
+_UNIT = re.compile(r"([afpnuμmkMG]?(V|A|F|Hz))?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 Row = tuple[int, list[str]]
@@ -150,9 +152,22 @@ def _no_headings(lines: list[tuple[int, str]]) -> DataError:
     first = next((k for k, (_, text) in enumerate(lines) if _is_data(text) and text[0] not in _COMMENT), 0)
     line, text = lines[max(first - 1, 0)] if lines else (1, "")
     return DataError(
-        f"line {line}: expected the headings of at least two quantities, found {quote(text)}. Name the columns"
-        f" above the table, or map them with --column NAME=MEANING; a meaning is {KNOWN_NAMES}"
+        f"line {line}: expected the headings of at least two quantities, found {quote(text)}. Name the"
+        f" columns above the table, or use --column NAME=MEANING; a meaning is {KNOWN_NAMES}"
     )
+
+
+def _apply_units(headings: list[Heading], cells: list[str]) -> list[Heading] | None:
+    """The headings with the units of the row below them, if it is a row of units."""
+    if any(_STARTS_NUMBER.match(cell) for cell in cells):
+        return None
+    found = []
+    for heading, cell in zip(headings, chain(cells, repeat("")), strict=False):
+        unit = unicodedata.normalize("NFKC", cell).strip("()[]- ")
+        if heading.is_quantity and not _UNIT.fullmatch(unit):
+            return None
+        found.append(replace(heading, unit=heading.unit or unit))
+    return found
 
 
 def read_table(text: str, given: Mapping[str, Heading]) -> Table:
@@ -171,11 +186,8 @@ def read_table(text: str, given: Mapping[str, Heading]) -> Table:
             comments.append(line.strip("#%!/ \t,;"))
         else:
             rows.append((number, _split(line, delimiter)))
-    if rows and all(units := [_UNIT_CELL.fullmatch(cell) for cell in rows[0][1]]):
-        for index, (heading, unit) in enumerate(zip(headings, units, strict=False)):
-            if unit and not heading.unit:
-                headings[index] = Heading(heading.text, heading.name, unit[1], heading.role, heading.renamed)
-        del rows[0]
+    if rows and (with_units := _apply_units(headings, rows[0][1])):
+        headings, rows = with_units, rows[1:]
     if not rows:
         raise DataError(f"line {lines[at][0]}: no rows follow the headings")
     is_ragged = len(rows) > 1 and not any(rows[1][1][len(headings) - 1 :])

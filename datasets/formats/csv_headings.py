@@ -1,6 +1,7 @@
 """What the heading of a table's column means: `Id (mA)` is the drain current, in milliamps."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -64,7 +65,7 @@ def _squeezed(name: str) -> str:
 
 
 def parse_heading(text: str) -> Heading:
-    name, unit, role = text.strip(), "", ""
+    name, unit, role = unicodedata.normalize("NFKC", text).strip(), "", ""
     if match := _BRACKETED.fullmatch(name):
         name, words = match[1], match[2].split()
         role = words.pop() if words and words[-1] in ("swept", "forced", "read") else ""

@@ -91,7 +91,7 @@ def _reading_of(source: Variable, header: Header) -> str | None:
     for output in header.variables.values():
         if not output.forced and {output.mode, source.mode} == {"V", "I"}:
             named = source.unit.upper() not in _NO_UNIT and output.unit.upper() not in _NO_UNIT
-            if source.unit == output.unit if named else source.name[1:] == output.name[1:]:
+            if source.unit == output.unit if named else source.name[1:2] == output.name[1:2]:
                 return output.name
     return None
 

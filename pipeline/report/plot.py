@@ -93,7 +93,7 @@ def _over_bias(measurement: Measurement, series: dict[str, Values], unit: str, l
     shown = np.array(list(series.values()))
     if (limited := flagged_points(measurement, Flag.COMPLIANCE)).any():
         traces.append(
-            _marks(np.tile(x[limited], len(series)), shown[:, limited].ravel(), "compliance", "x-open")
+            _marks(np.tile(x[limited], len(series)), shown[:, limited].ravel(), "compliance", "circle-open")
         )
     lost = np.zeros(len(x), bool)
     for name in series.keys() & measurement.columns.keys():
@@ -115,7 +115,7 @@ def _column_figures(measurement: Measurement) -> Iterator[Figure]:
     columns = measurement.columns
     read = {name: _valid(column) for name, column in columns.items() if not column.forced}
     read.pop(measurement.swept, None)
-    largest_first = sorted(read, key=lambda name: (columns[name].unit, -np.nansum(np.abs(read[name]))))
+    largest_first = sorted(read, key=lambda name: (columns[name].unit != "A", -np.nansum(np.abs(read[name]))))
     read = {name: read[name] for name in largest_first}
 
     def is_exponential(name: str) -> bool:

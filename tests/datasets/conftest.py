@@ -1,0 +1,16 @@
+import pytest
+
+from gummel.datasets import load
+
+
+@pytest.fixture(scope="session")
+def read(tmp_path_factory):
+    """Load one lab file from its text or bytes."""
+    folder = tmp_path_factory.mktemp("read")
+
+    def run(content, name="sample.txt", columns=None):
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        (measurement,) = load(folder / name, columns=columns)
+        return measurement
+
+    return run
