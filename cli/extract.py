@@ -1,5 +1,158 @@
+"""The commands that extract a card, replay an extraction and print a recipe."""
+
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
+
+from gummel.cli.data import Columns, Inputs, parse_columns
+from gummel.cli.terminal import complain, say, say_table
+
+if TYPE_CHECKING:
+    from gummel.pipeline import Result
+
+Out = Annotated[
+    Path, typer.Option(metavar="DIR", help="The folder for model.lib, result.json and report.html.")
+]
+_MODELS = "diode, bjt, mos1, mos3 or jfet"
+
+
+def _number(text: str, option: str) -> float:
+    from gummel.models import CardError
+    from gummel.models.spice_text import spice_number
+
+    try:
+        return spice_number(text)
+    except CardError as error:
+        raise typer.BadParameter(str(error), param_hint=option) from None
+
+
+def _pairs(texts: list[str] | None, option: str, form: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts or []:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value or value.count(":") != form.count(":"):
+            raise typer.BadParameter(f"{text!r} should be {form}", param_hint=option)
+        if pairs.setdefault(name.lower(), value) != value:
+            raise typer.BadParameter(f"{name} is given twice", param_hint=option)
+    return pairs
+
+
+def _ranges(texts: list[str] | None) -> dict[str, tuple[float | None, float | None]]:
+    ranges = {}
+    for name, text in _pairs(texts, "--range", "NAME=LO:HI").items():
+        low, high = (_number(end, "--range") if end.strip() else None for end in text.split(":"))
+        if low is not None and high is not None and low > high:
+            raise typer.BadParameter(
+                f"{name}={text} is empty: the lower end comes first", param_hint="--range"
+            )
+        ranges[name] = (low, high)
+    return ranges
+
+
+def summarise(result: "Result") -> None:
+    from gummel.pipeline.report.result_view import stderr_text, value_text
+
+    error = result.error
+    say(
+        f"A {result.verdict} fit: {error.rms:.3g} % rms, at most {error.max:.3g} %, over {error.readings} readings"
+    )
+    if check := result.ngspice:
+        say(f"In ngspice: {check.error.rms:.3g} % rms, and within {check.difference.max:.1g} % of our model")
+    else:
+        say("ngspice has not checked the card")
+    if result.starts:
+        say(f"{result.starts.agreeing} of {result.starts.tried} starts reached this fit")
+    shown = {name: p for name, p in result.parameters.items() if p.status != "undetermined"}
+    say_table(
+        [(name, value_text(p), stderr_text(p) or p.status.replace("_", " ")) for name, p in shown.items()]
+    )
+    if undetermined := [name for name in result.parameters if name not in shown]:
+        say(
+            textwrap.fill(
+                f"Undetermined, left at the default: {' '.join(undetermined)}", 100, subsequent_indent="  "
+            )
+        )
+    for warning in result.warnings:
+        complain(f"warning: {warning}")
+
+
+def _finish(result: "Result", out: Path) -> None:
+    summarise(result)
+    say(f"Wrote {out / 'model.lib'}, result.json and report.html")
+
+
+def extract(
+    inputs: Inputs,
+    model: Annotated[str, typer.Option(metavar="NAME", help=f"{_MODELS}.")],
+    out: Out,
+    recipe: Annotated[
+        Path | None, typer.Option(metavar="R.toml", help="An edited copy of what `gummel recipe` prints.")
+    ] = None,
+    floor: Annotated[
+        str | None,
+        typer.Option(metavar="AMPS", help="Use currents from this size; by default it is estimated."),
+    ] = None,
+    ranges: Annotated[
+        list[str] | None,
+        typer.Option("--range", metavar="NAME=LO:HI", help="Use points with this column in range."),
+    ] = None,
+    fixed: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Fix a parameter, W, L or TEMP (°C)."),
+    ] = None,
+    column: Columns = None,
+    robust: Annotated[
+        bool, typer.Option("--robust", help="Find outliers, name them and leave them out.")
+    ] = False,
+    starts: Annotated[int, typer.Option(metavar="N", help="Repeat the joint fit from this many starts.")] = 1,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of the further starts.")] = 0,
+    dialect: Annotated[
+        str, typer.Option(metavar="NAME", help="ngspice, ltspice, hspice or spectre.")
+    ] = "ngspice",
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="The model's name on the card.")
+    ] = None,
+) -> None:
+    """Extract a model card from one device's measurements."""
+    from gummel import pipeline
+
+    result = pipeline.extract(
+        inputs,
+        model.lower(),
+        out,
+        recipe=recipe,
+        floor=None if floor is None else _number(floor, "--floor"),
+        ranges=_ranges(ranges),
+        fixed={key: _number(text, "--set") for key, text in _pairs(fixed, "--set", "NAME=VALUE").items()},
+        columns=parse_columns(column),
+        robust=robust,
+        starts=starts,
+        seed=seed,
+        dialect=dialect,
+        name=name,
+        progress=complain,
+    )
+    _finish(result, out)
+
+
+def replay(
+    result: Annotated[Path, typer.Argument(metavar="DIR/result.json", help="The result to repeat.")], out: Out
+) -> None:
+    """Repeat an extraction from its result, and say if an input has changed."""
+    from gummel import pipeline
+
+    _finish(pipeline.replay(result, out, progress=complain), out)
+
+
+def recipe(model: Annotated[str, typer.Argument(metavar="MODEL", help=f"{_MODELS}.")]) -> None:
+    """Print a model's built-in recipe, to edit and pass to extract --recipe."""
+    from gummel import pipeline
+
+    say(pipeline.recipe_text(model.lower()).rstrip())
 
 
 def register(app: typer.Typer) -> None:
-    pass
+    for command in (extract, replay, recipe):
+        app.command()(command)

@@ -1,0 +1,30 @@
+"""From measurements to a model card, its result and its report."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gummel.pipeline.errors import FitError, InputError
+    from gummel.pipeline.extraction import extract
+    from gummel.pipeline.recipes.reader import recipe_text
+    from gummel.pipeline.replaying import replay
+    from gummel.pipeline.result import Result, read_result
+
+__all__ = ["FitError", "InputError", "Result", "extract", "read_result", "recipe_text", "replay"]
+
+# Loaded on first use, so that a plot does not wait for the models.
+_HOMES = {
+    "FitError": "errors",
+    "InputError": "errors",
+    "Result": "result",
+    "extract": "extraction",
+    "read_result": "result",
+    "recipe_text": "recipes.reader",
+    "replay": "replaying",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

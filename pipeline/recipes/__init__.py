@@ -1,0 +1,1 @@
+"""Recipes: the built-in ones as TOML files, and the reader for those and users' own."""

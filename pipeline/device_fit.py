@@ -1,0 +1,123 @@
+"""Poses a device's readings as a fitting problem."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from gummel.models.card import with_defaults
+from gummel.models.small_signal import Complexes, SmallSignal
+from gummel.models.solver import Floats, Solver
+from gummel.pipeline.optimize import Problem, Variable
+from gummel.pipeline.select.readings import Indices, Kind, Mask, Readings
+
+UNSOLVED = 3.0  # the residual of a point where the model has no solution: worse than no current at all
+
+
+def small_signal_value(kind: Indices, frequency: Floats, own: Complexes, transfer: Complexes) -> Floats:
+    """A reading from the driven terminal's own admittance, and that towards the other terminal."""
+    with np.errstate(all="ignore"):
+        capacitance, gain = -transfer.imag / (2 * np.pi * frequency), np.abs(transfer / own)
+        return np.select(
+            [kind == Kind.CAPACITANCE, kind == Kind.TRANSIT_FREQUENCY],
+            [capacitance, frequency * gain],
+            (1 / own).real,
+        )
+
+
+class _DcPart:
+    def __init__(self, readings: Readings, chosen: Indices) -> None:
+        points, self._point = np.unique(readings.point[chosen], return_inverse=True)
+        self._terminal, other = readings.terminal[chosen], readings.other[chosen]
+        self._flat = self._point * len(readings.model.terminals) + self._terminal
+        self._reference = np.where(other < 0, 0, readings.bias.level[readings.point[chosen], other])
+        self._solver = Solver(readings.model, readings.polarity, readings.bias[points])
+
+    def modelled(self, values: Mapping[str, float]) -> Floats:
+        return self._solver.solve(values).take(self._flat) - self._reference
+
+    def slopes(self, names: Sequence[str]) -> Floats:
+        return self._solver.slopes(names, self._point, self._terminal)
+
+
+class _SmallSignalPart:
+    def __init__(self, readings: Readings, chosen: Indices) -> None:
+        self._kind, self._frequency = readings.kind[chosen], readings.frequency[chosen]
+        driven, each = readings.terminal[chosen], np.arange(len(chosen))
+        self._own = (each, 0, ..., driven, driven)
+        self._transfer = (each, 0, ..., readings.other[chosen], driven)
+        self._solver = Solver(readings.model, readings.polarity, readings.bias[readings.point[chosen]])
+
+    def modelled(self, values: Mapping[str, float]) -> Floats:
+        self._solver.solve(values)
+        self._signal = SmallSignal(self._solver, self._frequency[:, None])
+        y = self._signal.y
+        self._value = small_signal_value(self._kind, self._frequency, y[self._own], y[self._transfer])
+        return self._value
+
+    def slopes(self, names: Sequence[str]) -> Floats:
+        y, slopes, kind = self._signal.y, self._signal.slopes(names), self._kind[:, None]
+        own, transfer = y[self._own][:, None], y[self._transfer][:, None]
+        d_own, d_transfer = slopes[self._own], slopes[self._transfer]
+        capacitance = -d_transfer.imag / (2 * np.pi * self._frequency[:, None])
+        transit = self._value[:, None] * (d_transfer / transfer - d_own / own).real
+        return np.select(
+            [kind == Kind.CAPACITANCE, kind == Kind.TRANSIT_FREQUENCY],
+            [capacitance, transit],
+            (-d_own / own**2).real,
+        )
+
+
+class DeviceFit:
+    """The chosen readings against the model: R = w·(modelled − measured) / (|measured| + null)."""
+
+    def __init__(self, readings: Readings, chosen: Mask) -> None:
+        self.model, self.indices = readings.model, np.flatnonzero(chosen)
+        self.measured, self.kind = readings.value[chosen], readings.kind[chosen]
+        with np.errstate(divide="ignore"):
+            self._scale = readings.weight[chosen] / (np.abs(self.measured) + readings.null[chosen])
+        is_dc = self.kind <= Kind.VOLTAGE
+        self._parts: list[tuple[Mask, _DcPart | _SmallSignalPart]] = [
+            (mask, part(readings, self.indices[mask]))
+            for mask, part in ((is_dc, _DcPart), (~is_dc, _SmallSignalPart))
+            if mask.any()
+        ]
+
+    def _joined(self, pieces: list[Floats]) -> Floats:
+        if len(pieces) == 1:
+            return pieces[0]
+        whole = np.empty((len(self.measured), *pieces[0].shape[1:]))
+        for (mask, _), piece in zip(self._parts, pieces, strict=True):
+            whole[mask] = piece
+        return whole
+
+    def modelled(self, given: Mapping[str, float]) -> Floats:
+        values = with_defaults(self.model, given)
+        return self._joined([part.modelled(values) for _, part in self._parts])
+
+    def residuals(self, given: Mapping[str, float]) -> Floats:
+        return self.problem(given, []).evaluate(np.zeros(0))[0]
+
+    def problem(self, given: Mapping[str, float], variables: Sequence[Variable]) -> Problem:
+        """`given` holds the parameters that stay as they are; the others are at their defaults."""
+        names = [variable.name for variable in variables]
+        followers = [
+            p for p in self.model.parameters if p.follows in names and p.name not in {*names, *given}
+        ]
+
+        def evaluate(values: Floats) -> tuple[Floats, Callable[[], Floats]]:
+            modelled = self.modelled({**given, **dict(zip(names, values.tolist(), strict=True))})
+            residuals = (modelled - self.measured) * self._scale
+            unsolved = ~np.isfinite(residuals)
+            residuals[unsolved] = UNSOLVED
+
+            def jacobian() -> Floats:
+                wanted = names + [parameter.name for parameter in followers]
+                slopes = self._joined([part.slopes(wanted) for _, part in self._parts])
+                for column, parameter in enumerate(followers, len(names)):
+                    slopes[:, names.index(parameter.follows)] += slopes[:, column]
+                slopes[unsolved] = 0
+                return slopes[:, : len(names)] * self._scale[:, None]
+
+            return residuals, jacobian
+
+        return Problem(variables, evaluate)

@@ -1,0 +1,199 @@
+"""Start values for the Gummel-Poon model. The reverse ones are the forward ones, with c and e exchanged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gummel.models.solver import Floats
+from gummel.pipeline.device_fit import DeviceFit
+from gummel.pipeline.direct.family import Values, line, vt_at
+from gummel.pipeline.select.readings import Kind, Mask, Readings
+
+Starts = list[dict[str, float]]
+
+
+@dataclass(frozen=True)
+class _Mode:
+    """The points of one active mode: the driving and the other junction's voltage, and the currents."""
+
+    drive: Floats
+    other: Floats
+    output: Floats
+    base: Floats
+    curve: np.ndarray
+    vt: float
+
+
+def _mode(readings: Readings, chosen: Mask, emitter: str, collector: str) -> _Mode:
+    points = readings.points_of(chosen)
+    output, base = (np.where(i > 0, i, np.nan)[points] for i in (readings.i(collector), readings.i("b")))
+    drive, other = readings.v("b", emitter)[points], readings.v("b", collector)[points]
+    return _Mode(drive, other, output, base, readings.curve[points], vt_at(readings, points))
+
+
+def _lower_half(current: Floats) -> Mask:
+    """On a logarithmic scale."""
+    if not np.isfinite(current).any():
+        return np.zeros(len(current), bool)
+    lower: Mask = current <= 1.001 * np.sqrt(np.nanmin(current) * np.nanmax(current))
+    return lower
+
+
+def _transport(mode: _Mode) -> tuple[float, float] | None:
+    """IS and the emission coefficient, from the straight part of the Gummel plot."""
+    low = _lower_half(np.where(mode.drive > 2 * mode.vt, mode.output, np.nan))
+    if not low.any():
+        return None
+    drive, logarithm = mode.drive[low], np.log(mode.output[low])
+    slope = line(drive, logarithm)[0] if np.ptp(drive) > 0.015 else 0.0
+    n = float(np.clip(1 / (slope * mode.vt), 0.9, 2.5)) if slope > 0 else 1.0
+    return float(np.exp(np.median(logarithm - drive / (n * mode.vt)))), n
+
+
+def _base_current(mode: _Mode, saturation: float, n: float) -> tuple[float, float, float] | None:
+    """Beta, and the leakage's saturation current and emission coefficient.
+
+    For a given coefficient, ib is linear in 1/beta and the saturation current.
+    """
+    betas = mode.output / mode.base
+    usable = np.isfinite(mode.base) & (mode.drive > 2 * mode.vt)
+    usable &= ~(mode.output < 0.5 * saturation * np.exp(np.minimum(mode.drive / (n * mode.vt), 200)))
+    usable &= np.isfinite(mode.output) | _lower_half(np.where(usable, mode.base, np.nan))
+    if usable.sum() < 3:
+        return (float(np.nanmax(betas)), np.nan, np.nan) if np.isfinite(betas).any() else None
+    drive, base = np.minimum(mode.drive[usable] / mode.vt, 200), mode.base[usable]
+    ideal = saturation * np.expm1(drive / n) / base
+    best = (np.inf, 0.0, 0.0, 0.0)
+    for leak_n in n * np.array([1.3, 1.5, 1.75, 2, 2.5]):
+        terms = np.column_stack([ideal, np.expm1(drive / leak_n) / base])
+        peaks = terms.max(axis=0)
+        # Each term keeps a tenth of the current where it is strongest, so that the fit can feel it.
+        shares = np.maximum(np.linalg.lstsq(terms / peaks, np.ones(len(base)))[0], 0.1) / peaks
+        best = min(best, (float(np.std(np.log(terms @ shares))), 1 / shares[0], shares[1], leak_n))
+    return best[1:]
+
+
+def _early_voltage(mode: _Mode) -> float:
+    """The median over the output curves, or a value whose effect is small."""
+    slopes = []
+    for curve in np.unique(mode.curve):
+        here = (mode.curve == curve) & np.isfinite(mode.output) & np.isfinite(mode.other)
+        if here.sum() >= 3 and np.ptp(mode.other[here]) > 0.3 and np.ptp(mode.drive[here]) < 0.02:
+            slope, intercept = line(-mode.other[here], mode.output[here])
+            slopes.append(slope / intercept if intercept > 0 else 0)
+    return 1 / float(np.clip(np.median(slopes), 1e-3, 0.5)) if slopes else 50.0
+
+
+def _low_current(mode: _Mode, names: str, values: Values) -> Starts:
+    beta, leak, leak_n, n, early = names.split()
+    transport = _transport(mode)
+    start = {"IS": transport[0], n: transport[1]} if transport else {}
+    base = _base_current(mode, *(transport or (values["IS"], values[n])))
+    if base:
+        start |= {key: x for key, x in zip((beta, leak, leak_n), base, strict=True) if np.isfinite(x)}
+    if not start and np.isfinite(mode.output).any():
+        return []
+    return [start | {early: _early_voltage(mode)}] if start else []
+
+
+def _high_current(mode: _Mode, saturation: float, n: float, beta: float) -> tuple[float, float, float]:
+    """The knee current from the fall of beta, and the two resistances from the voltage that is lost."""
+    top = mode.output >= 0.5 * np.nanmax(mode.output)
+    current = float(np.median(mode.output[top]))
+    base = np.where(np.isfinite(mode.base[top]), mode.base[top], mode.output[top] / beta)
+    qb = max(float(np.median(beta * base / mode.output[top])), 1.05)  # 1 + ic/IKF
+    lost = np.nan_to_num(mode.drive[top] - n * mode.vt * np.log(qb * mode.output[top] / saturation))
+    drop = max(float(np.median(lost)), 0.1 * mode.vt) / 2
+    return current / (qb - 1), drop / (current + np.median(base)), drop / np.median(base)
+
+
+def forward(readings: Readings, chosen: Mask, values: Values) -> Starts:
+    mode = _mode(readings, chosen, "e", "c")
+    starts = _low_current(mode, "BF ISE NE NF VAF", values)
+    if starts and np.isfinite(mode.output).any():
+        known = {**values, **starts[0]}
+        high = _high_current(mode, known["IS"], known["NF"], known["BF"])
+        starts[0] |= dict(zip(("IKF", "RE", "RB"), high, strict=True))
+    return starts
+
+
+def reverse(readings: Readings, chosen: Mask, values: Values) -> Starts:
+    mode = _mode(readings, chosen, "c", "e")
+    starts = _low_current(mode, "BR ISC NC NR VAR", values)
+    if starts and np.isfinite(mode.output).any():
+        known = {**values, **starts[0]}
+        high = _high_current(mode, known["IS"], known["NR"], known["BR"])
+        starts[0] |= dict(zip(("IKR", "RC", "RB"), high, strict=True))
+    return starts
+
+
+def saturation(readings: Readings, chosen: Mask, values: Values) -> Starts:
+    """What reverse sweeps would give, from the base current that forward ones gain in saturation."""
+    points = readings.points_of(chosen)
+    vt, vbc, vce = vt_at(readings, points), readings.v("b", "c"), readings.v("c", "e")
+    current = np.where(points, np.abs(readings.i("c")), np.nan)
+    peak = float(np.nanmax(current)) if np.isfinite(current).any() else 1e-3
+    start = {"VAR": 20.0, "RC": max(2 * values["RE"], vt / peak)}
+    saturated = points & ((vbc > 0.3) | (np.abs(vce) < 0.3)) & ~(vbc < 2 * vt)
+    if not saturated.any():
+        return [start]
+
+    ideal = values["IS"] * np.exp(np.minimum(vbc / (values["NF"] * vt), 200))
+    gained = readings.i("b") - readings.i("c").clip(0) / values["BF"]
+    telling = saturated & (gained > 0.5 * readings.i("b")) & (gained > 0) & np.isfinite(vbc)
+    low = telling & _lower_half(np.where(telling, ideal, np.nan))
+    betas = [float(np.median(ideal[low] / gained[low]))] if low.any() else [1.0, 1e-3]
+    middle = float(np.nanmedian(vbc[saturated])) if np.isfinite(vbc[saturated]).any() else 0.6
+    leak = 0.1 * values["IS"] * np.exp(min(middle / vt, 200) * (1 / values["NF"] - 1 / 1.8))
+    start |= {"NR": values["NF"], "NC": 1.8, "IKR": values["IKF"] or peak}
+    return [start | {"BR": beta, "ISC": leak / beta} for beta in betas]
+
+
+def crowding(readings: Readings, chosen: Mask, values: Values) -> Starts:
+    """The base resistance so far is taken as that at the input characteristic's highest currents."""
+    base = readings.i("b")[readings.points_of(chosen)]
+    if not (base > 0).any():
+        return []
+    peak = float(np.nanmax(base))
+    resistance = max(values["RB"], 0.002 / peak)
+    return [
+        {"RB": 1.5 * resistance, "RBM": 0.5 * resistance, "IRB": peak / 3},
+        {"RB": 6 * resistance, "RBM": 0.3 * resistance, "IRB": peak / 100},
+    ]
+
+
+def quasi_saturation(readings: Readings, chosen: Mask, values: Values) -> Starts:
+    """Injection into the epitaxial layer sets in where GAMMA·exp(vbc/vt) passes 1.
+
+    That is near the voltage at which the highest base current would flow through the collector junction.
+    """
+    points = readings.points_of(chosen) & (readings.i("c") > 0)
+    if not (points & (readings.v("c", "e") < 1) & (readings.v("b", "c") > 0.05)).any():
+        return []
+    peak = float(readings.i("c")[points].max())
+    resistance = max(values["RC"], 0.05 / peak)
+    gamma = values["IS"] / values["BR"] / (peak / values["BF"])
+    return [
+        {"RC": resistance / 2, "RCO": rco * resistance, "VO": 10.0, "GAMMA": share * gamma}
+        for rco, share in ((1, 30), (3, 1000))
+    ]
+
+
+def transit(readings: Readings, chosen: Mask, values: Values) -> Starts:
+    """1/(2π·fT) less the model's charging times is the transit time, least before it rises with current."""
+    start = {}
+    for collector, name in (("c", "TF"), ("e", "TR")):
+        here = chosen & (readings.kind == Kind.TRANSIT_FREQUENCY)
+        here &= readings.other == readings.model.terminals.index(collector)
+        if not here.any():
+            continue
+        delay = 1 / (2 * np.pi * readings.value[here])
+        charging = np.nan_to_num(1 / (2 * np.pi * DeviceFit(readings, here).modelled(values)))
+        fastest = delay.argmin()
+        start[name] = float(max(delay[fastest] - charging[fastest], 0.2 * delay[fastest]))
+        if name == "TF":
+            solved = np.nan_to_num(np.abs(readings.i("c")[readings.point[here]]))
+            start |= {"XTF": 1.0, "ITF": float(solved.max()) or values["IKF"] or 0.01, "VTF": 5.0}
+            if values["RCO"]:
+                start["QCO"] = 0.01 * start["TF"] * start["ITF"]
+    return [start] if start else []

@@ -1,0 +1,160 @@
+"""Normalised Levenberg-Marquardt with bounds.
+
+After Dobeš, Grábner and Hruškovič, Identifying Model Parameters of Semiconductor Devices Using
+Optimization Techniques, 2007. docs/optimiser.md says which parts are ours.
+"""
+
+from dataclasses import dataclass
+from math import inf, isfinite, log
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gummel.pipeline.optimize.problem import Coordinates, Floats, Problem
+
+FACTOR = 5.0  # by which λ falls after a success, and rises after a failure
+LEAST_DAMPING = 1e-18
+PATIENCE = 4  # steps in a row that gain less than the tolerance
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`tolerance` is the share of the sum of squares that is no longer worth gaining.
+
+    `long_step` is the share of a parameter's range beyond which a step grows only logarithmically.
+    """
+
+    iterations: int = 200
+    tolerance: float = 1e-12
+    long_step: float = 0.1
+    reuse_jacobian: bool = False
+    normalise: bool = True
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`iterations` counts every trial step, the undone ones too."""
+
+    values: Floats
+    residuals: Floats
+    at_bound: NDArray[np.bool_]
+    converged: bool
+    iterations: int
+    jacobians: int
+
+    @property
+    def cost(self) -> float:
+        return _sum_of_squares(self.residuals)
+
+
+def _sum_of_squares(residuals: Floats) -> float:
+    total = float(residuals @ residuals)
+    return total if isfinite(total) else inf
+
+
+class _Linearised:
+    """The normal equations at x. Parameters that press against a bound stay there."""
+
+    def __init__(self, jacobian: Floats, residuals: Floats, x: Floats, space: Coordinates) -> None:
+        self.normal, self.gradient = jacobian.T @ jacobian, jacobian.T @ residuals
+        self._down, self._up = space.low - x, space.high - x
+        self._held = np.where(self.gradient > 0, self._down, self._up) == 0
+        self._rounding = 1e-14 * self.normal.diagonal()
+
+    def _solve(self, damping: float, held: NDArray[np.bool_], step: Floats) -> Floats:
+        system = self.normal + np.diag(damping + self._rounding)
+        if not held.any():
+            return np.linalg.solve(system, -self.gradient)
+        system[held] = np.eye(len(held))[held]
+        return np.where(held, step, np.linalg.solve(system, np.where(held, step, -self.gradient)))
+
+    def step(self, damping: float) -> Floats:
+        """A parameter that would cross a bound stops on it, and the others are solved again."""
+        held, step = self._held, np.zeros(len(self._held))
+        while True:
+            wanted = self._solve(damping, held, step)
+            step = np.minimum(np.maximum(wanted, self._down), self._up)
+            crossing = (wanted > self._up) | (wanted < self._down)
+            if not crossing.any():
+                return step
+            held = held | crossing
+
+    def gain(self, step: Floats) -> float:
+        """The fall in the sum of squares, if the problem were linear."""
+        return float(-step @ (2 * self.gradient + self.normal @ step))
+
+    def best_gain(self) -> float:
+        return self.gain(self._solve(LEAST_DAMPING, self._held, np.zeros(len(self._held))))
+
+
+def _damped_step(local: _Linearised, damping: float, long_step: float) -> tuple[Floats, float]:
+    """Shorten a long step to its logarithm by raising λ, which curbs the vague directions first."""
+    step = local.step(damping)
+    length = np.abs(step).max()
+    if length > long_step:
+        allowed = long_step * (1 + log(length / long_step))
+        while np.abs(step).max() > allowed or (local.gain(step) <= 0 and step.any()):
+            damping *= FACTOR
+            step = local.step(damping)
+    return step, damping
+
+
+def minimise(problem: Problem, settings: Settings = Settings()) -> Solution:  # noqa: B008 (frozen)
+    """The nearest least-squares minimum. A step whose residuals are not finite is undone."""
+    with np.errstate(all="ignore"):
+        return _minimise(problem, settings)
+
+
+def _minimise(problem: Problem, settings: Settings) -> Solution:
+    space = Coordinates(problem.variables, settings.normalise)
+    x = space.start
+    values = space.values(x)
+    residuals, jacobian_here = problem.evaluate(values)
+    cost, damping = _sum_of_squares(residuals), 1.0
+    iterations = jacobians = idle = 0
+    converged, reused, local = not len(x), False, None
+
+    while not converged and isfinite(cost) and iterations < settings.iterations:
+        if local is None:
+            if not reused:
+                jacobian = jacobian_here() * space.slopes(values)
+                jacobians += 1
+            local = _Linearised(jacobian, residuals, x, space)
+            if not np.isfinite(local.normal).all():
+                break
+            if not reused and local.best_gain() <= settings.tolerance * cost:
+                converged = True
+                break
+        step, damping = _damped_step(local, damping, settings.long_step)
+        trial = np.minimum(np.maximum(x + step, space.low), space.high)
+        trial_values = space.values(trial)
+        trial_residuals, trial_jacobian = problem.evaluate(trial_values)
+        gain, expected = cost - _sum_of_squares(trial_residuals), local.gain(step)
+        iterations += 1
+
+        if gain > 0:
+            idle = idle + 1 if gain <= settings.tolerance * cost else 0
+            # A Jacobian that foretold the gain is good for one more step, after Broyden's correction.
+            reused = settings.reuse_jacobian and not reused and not idle and abs(gain / expected - 1) < 0.1
+            if reused:
+                jacobian = jacobian + np.outer(
+                    trial_residuals - residuals - jacobian @ step, step / (step @ step)
+                )
+            x, values, residuals, jacobian_here = trial, trial_values, trial_residuals, trial_jacobian
+            cost, damping, local = _sum_of_squares(residuals), max(damping / FACTOR, LEAST_DAMPING), None
+            converged = idle >= PATIENCE
+        elif reused:
+            jacobian_here, reused, local = problem.evaluate(values)[1], False, None
+        else:
+            converged = bool(np.abs(step).max() < 1e-14 or 0 <= expected < 1e-3 * settings.tolerance * cost)
+            damping = _effective(local, step, damping) * FACTOR
+
+    at_bound = np.minimum(x - space.low, space.high - x) < 1e-9
+    return Solution(values, residuals, at_bound, converged, iterations, jacobians)
+
+
+def _effective(local: _Linearised, step: Floats, damping: float) -> float:
+    """A λ far below the curvature along the step would only repeat that step, so it is skipped."""
+    return (
+        max(damping, float(step @ local.normal @ step / (step @ step)) / FACTOR**2) if step.any() else damping
+    )

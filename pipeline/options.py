@@ -1,0 +1,34 @@
+"""What a user can choose about an extraction. A result keeps it, for replay."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+
+class Strict(BaseModel):
+    """Immutable, and a key that it does not know is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def first_fault(error: ValidationError) -> str:
+    """The key and the cause, with list entries counted from 1."""
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    place = " ".join(str(part + 1) if isinstance(part, int) else part for part in fault["loc"])
+    cause = (
+        "no such key" if fault["type"] == "extra_forbidden" else fault["msg"].removeprefix("Value error, ")
+    )
+    return f"{place}: {cause}" if place else cause
+
+
+class Options(Strict):
+    model: str
+    floor: Annotated[float, Field(ge=0)] | None = None
+    ranges: dict[str, tuple[float | None, float | None]] = Field(default_factory=dict)
+    fixed: dict[str, float] = Field(default_factory=dict)
+    columns: dict[str, str] = Field(default_factory=dict)
+    robust: bool = False
+    starts: Annotated[int, Field(ge=1, le=1000)] = 1
+    seed: Annotated[int, Field(ge=0)] = 0
+    dialect: str = "ngspice"
+    name: str | None = None

@@ -1,0 +1,119 @@
+"""The report of a device's extraction."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gummel.datasets.summary import engineering
+from gummel.models.solver import Floats
+from gummel.pipeline.assessment import relative_errors
+from gummel.pipeline.report.page import Figure, axis, colour, render_page
+from gummel.pipeline.report.result_view import result_view
+from gummel.pipeline.result import Result, SweepRecord
+from gummel.pipeline.select.readings import Indices, Kind, Readings
+
+MOST_IN_LEGEND = 10
+_GREY = "#9aa5b1"
+
+
+def _curve_names(readings: Readings, source: int, curves: list[Indices]) -> list[str]:
+    """By the forced quantities that step from curve to curve, and hardly move along one."""
+    columns = readings.measurements[source].columns
+    rows = [readings.row[readings.point[curve]] for curve in curves]
+    stepped = []
+    for name, column in columns.items():
+        levels = np.array([np.median(column.values[row]) for row in rows])
+        along = max(
+            np.median(np.abs(column.values[row] - level)) for row, level in zip(rows, levels, strict=True)
+        )
+        if column.forced and np.ptp(levels) > max(50 * along, 1e-3 if column.unit == "V" else 0):
+            stepped.append([f"{name} {engineering(float(f'{level:.3g}'), column.unit)}" for level in levels])
+    return [", ".join(parts) for parts in zip(*stepped, strict=True)] or ["measured"] * len(curves)
+
+
+def _is_logarithmic(values: Floats, sweep: str) -> bool:
+    sizes = np.abs(values[values != 0])
+    decades = np.log10(sizes.max() / np.percentile(sizes, 10)) if len(sizes) else 0
+    return bool(decades > (2.5 if "output" in sweep else 1.5))
+
+
+def _figure(readings: Readings, modelled: Floats, index: int, record: SweepRecord) -> Figure:
+    """Readings as dots and the model as lines, above their relative differences."""
+    series = readings.series[index]
+    measurement = readings.measurements[series.source]
+    here = np.flatnonzero(readings.series_index == index)
+    numbers = readings.curve[readings.point[here]]
+    curves = [here[numbers == number] for number in np.unique(numbers)]
+    swept = measurement.columns.get(measurement.swept)
+    x = np.zeros(len(modelled))
+    x[here] = swept.values if swept else np.arange(1, len(here) + 1)
+    x = np.where(np.abs(x) < 1e30, x, np.nan)
+    log_x = swept is not None and swept.unit == "A" and _is_logarithmic(swept.values, "")
+    log_y = series.kind == Kind.CURRENT and _is_logarithmic(
+        readings.value[here][readings.kept[here]], record.sweep
+    )
+    x = np.abs(x) if log_x else x
+    measured, model = (np.abs(y) if log_y else series.sign * y for y in (readings.value, modelled))
+    percent = 100 * relative_errors(modelled, readings.value)
+
+    traces: list[dict[str, Any]] = []
+    names = _curve_names(readings, series.source, curves)
+    for number, (curve, name) in enumerate(zip(curves, names, strict=True)):
+        used, shade = curve[readings.kept[curve]], colour(number, len(curves))
+        group = {"name": name, "legendgroup": str(number), "showlegend": False}
+        dots = {**group, "x": x[used], "mode": "markers", "marker": {"color": shade, "size": 4}}
+        traces += [
+            {**dots, "y": measured[used], "showlegend": 1 < len(curves) <= MOST_IN_LEGEND},
+            {
+                **group,
+                "x": x[curve],
+                "y": model[curve],
+                "mode": "lines",
+                "line": {"color": shade, "width": 1.2},
+            },
+            {**dots, "y": percent[used], "yaxis": "y2", "marker": {"color": shade, "size": 3}},
+        ]
+    left = here[~readings.kept[here]]
+    marker = {"symbol": "x-thin", "size": 5, "line": {"color": _GREY, "width": 1}}
+    traces.insert(
+        0,
+        {"x": x[left], "y": measured[left], "text": list(readings.reason[left]), "name": "left out"}
+        | {"mode": "markers", "marker": marker, "showlegend": False},
+    )
+
+    # The axis follows the measurement, since the model may run far off where it was not fitted.
+    shown = measured[here][np.isfinite(measured[here]) & (measured[here] != 0)]
+    shown = np.log10(shown) if log_y else shown
+    margin = 0.05 * np.ptp(shown) if len(shown) else 0
+    y_axis = axis(f"|{series.name}|" if log_y else series.name, series.kind.unit, log=log_y)
+    y_axis |= {"domain": [0.3, 1]} | (
+        {"range": [shown.min() - margin, shown.max() + margin]} if margin else {}
+    )
+    x_axis = axis(measurement.swept or "point", swept.unit if swept else "", log=log_x) | {"anchor": "y2"}
+    error = f"{record.error.rms:.3g} % rms" if record.error else "not used"
+    return {
+        "title": f"{record.sweep}: {series.name}",
+        "note": f"{error} · {measurement.name}",
+        "data": traces,
+        "layout": {"xaxis": x_axis, "yaxis": y_axis, "yaxis2": axis("error", "%") | {"domain": [0, 0.22]}},
+    }
+
+
+def _figures(result: Result, readings: Readings, modelled: Floats) -> Iterator[Figure]:
+    for index, record in enumerate(result.sweeps):
+        if record.error:
+            yield _figure(readings, modelled, index, record)
+
+
+def device_report(result: Result, readings: Readings, modelled: Floats) -> str:
+    return render_page(
+        "device.html",
+        title=f"{result.type} {'diode' if result.type == 'd' else result.model} card".removeprefix("d "),
+        figures=list(_figures(result, readings, modelled)),
+        left_out=Counter(readings.reason[~readings.kept]).most_common(),
+        devices=", ".join(sorted({m.device for m in readings.measurements} - {""})),
+        temperatures=", ".join(f"{celsius:g} °C" for celsius in np.unique(readings.bias.celsius.round(1))),
+        **result_view(result),
+    )

@@ -1,0 +1,1 @@
+"""From measurements to the readings that a fit uses."""

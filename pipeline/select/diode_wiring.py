@@ -1,0 +1,70 @@
+"""Finds the one junction in a measurement, whatever its terminals are called."""
+
+import numpy as np
+
+from gummel.datasets import Measurement
+from gummel.models.model import Model
+from gummel.models.solver import Floats
+from gummel.pipeline.select.readings import Kind, Series
+from gummel.pipeline.select.wiring import Wired, read_column, wrong_device
+
+_ANODE_AND_CATHODE = (("vp", "vn"), ("va", "vk"), ("va", "vc"))
+CONDUCTING = 1e-5  # A: more than a small junction leaks
+
+
+def _forward_sign(voltage: Floats, current: Floats) -> int:
+    """The sign of the voltage at which the junction conducts, also where only the other was measured."""
+    valid = np.abs(current) < 1e30
+    voltage, size = voltage[valid], np.abs(current[valid])
+    if not len(size):
+        return 1
+    high = size >= size.max() / 100  # in breakdown too, but further from zero
+    side = 1 if voltage[high][np.abs(voltage[high]).argmin()] >= 0 else -1
+    peak = size.argmax()
+    halfway = size[np.abs(voltage - voltage[peak] / 2).argmin()]
+    if size[peak] > CONDUCTING and np.abs(voltage[high]).min() < 5:
+        return side
+    side = 1 if voltage[peak] >= 0 else -1
+    return side if size[peak] > 20 * halfway and abs(voltage[peak]) < 3.5 else -side
+
+
+def wire_diode(measurement: Measurement, model: Model) -> Wired:
+    """Where both ends' currents were read, that of the swept end is used."""
+    columns = measurement.columns
+    sources = [name for name, column in columns.items() if column.forced and name[0] in "vi"]
+    moving = [name for name in sources if np.ptp(columns[name].values) > 0] or sources[:1]
+    read = [name for name, column in columns.items() if not column.forced and name[0] in "vic"]
+    is_dc = any(name[0] != "c" for name in read)
+    is_transistor = ({"vb", "vbe", "ib"} & set(columns) and {"ic", "ie"} & set(columns)) or (
+        {"vg", "vgs"} & set(columns) and {"id", "ids"} & set(columns)
+    )
+    if len(moving) > 1 or (is_dc and is_transistor):
+        raise wrong_device(measurement, model, "it drives more than two terminals")
+    if not moving:
+        raise wrong_device(measurement, model, "no voltage or current is forced")
+
+    swept, by_voltage = moving[0], moving[0][0] == "v"
+    level, sign = columns[swept].values, 0
+    for anode, cathode in _ANODE_AND_CATHODE:
+        if swept in (anode, cathode) and {anode, cathode} <= set(sources):
+            level, sign = columns[anode].values - columns[cathode].values, 1
+
+    series = []
+    responses = [name for name in read if name[0] == ("i" if by_voltage else "v")]
+    if responses:
+        name = min(responses, key=lambda name: name[1:] != swept[1:])
+        response = np.nan_to_num(columns[name].values)
+        sign = sign or (_forward_sign(level, response) if by_voltage else _forward_sign(response, level))
+        # A passive device takes power, whichever way the meter was wired.
+        sense = 1 if np.sum(sign * level * response * (np.abs(response) < 1e30)) >= 0 else -1
+        series.append(Series(name, Kind.CURRENT if by_voltage else Kind.VOLTAGE, 0, sign=sense))
+    for name in read:
+        if name[0] == "c" and by_voltage:
+            capacitance = columns[name].values
+            rises = (
+                np.median(np.nan_to_num(np.diff(capacitance) * np.diff(level))) >= 0 if len(level) > 1 else 1
+            )
+            sign = sign or (1 if rises else -1)
+            series.append(Series(name, Kind.CAPACITANCE, 0, 1))
+    levels = np.column_stack([(sign or 1) * level, np.zeros(len(level))])
+    return Wired(np.array([by_voltage, True]), levels, [read_column(measurement, s) for s in series])

@@ -1,0 +1,124 @@
+"""Joins the wired measurements of one device into its readings."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gummel.datasets import Flag, Measurement
+from gummel.models import CardError
+from gummel.models.model import NOMINAL_CELSIUS, Model
+from gummel.models.solver import Bias, Floats
+from gummel.models.spice_text import spice_number
+from gummel.pipeline.errors import InputError
+from gummel.pipeline.select.readings import Readings
+from gummel.pipeline.select.wiring import Wired, place_of
+
+Warn = Callable[[str], None]
+
+IN_COMPLIANCE = "a source was in compliance"
+OVERFLOW = "the instrument gave no valid reading"
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def _header_number(measurement: Measurement, name: str) -> float | None:
+    for key, text in measurement.metadata.items():
+        if key.upper() in (name, f"MAIN.{name}") and text.strip():
+            try:
+                return spice_number(text)
+            except CardError as error:
+                raise InputError(
+                    f"{place_of(measurement)}, {key}: {error}; give --set {name}=VALUE"
+                ) from None
+    return None
+
+
+def _geometry(
+    measurements: Sequence[Measurement], model: Model, fixed: Mapping[str, float]
+) -> dict[str, list[float]]:
+    """Instance parameters from the headers, unless the user has fixed them."""
+    geometry = {}
+    for parameter in model.parameters:
+        if parameter.instance and parameter.name not in fixed:
+            values = [_header_number(measurement, parameter.name) for measurement in measurements]
+            for measurement, value in zip(measurements, values, strict=True):
+                unknown = value is None and parameter.default and any(values)
+                if unknown or (value is not None and not parameter.low <= value < np.inf):
+                    raise InputError(
+                        f"{place_of(measurement)}: has no valid {parameter.name} in its header; "
+                        f"if all files are of one device, give --set {parameter.name}=VALUE"
+                    )
+            if any(values):
+                geometry[parameter.name] = [value or 0.0 for value in values]
+    return geometry
+
+
+def _temperatures(measurements: Sequence[Measurement], given: float | None, warn: Warn) -> list[float]:
+    recorded = sorted({m.temperature for m in measurements if m.temperature is not None})
+    if given is None and len(recorded) == 1:
+        given = recorded[0]
+    elif given is None and (missing := [place_of(m) for m in measurements if m.temperature is None]):
+        warn(
+            f"No temperature is recorded for {listed(missing)}; 27 °C is assumed. --set TEMP=°C gives another."
+        )
+    assumed = NOMINAL_CELSIUS if given is None else given
+    celsius = [assumed if m.temperature is None else m.temperature for m in measurements]
+    for measurement, value in zip(measurements, celsius, strict=True):
+        if not -273 < value < 1000:
+            raise InputError(f"{place_of(measurement)}: {value:g} °C is no temperature of a working device")
+    return celsius
+
+
+def _reasons(measurement: Measurement, wired: Wired) -> list[np.ndarray]:
+    limited = np.zeros(measurement.biases, bool)
+    invalid = ~(np.abs(wired.level) < 1e30).all(axis=1)
+    for column in measurement.columns.values():
+        limited |= (column.flags & Flag.COMPLIANCE) > 0
+        if column.forced:
+            invalid |= (column.flags & Flag.OVERFLOW) > 0
+    return [
+        np.select([limited, invalid | read.overflow], [IN_COMPLIANCE, OVERFLOW], "") for read in wired.reads
+    ]
+
+
+def gather(
+    pairs: Sequence[tuple[Measurement, Wired]], model: Model, fixed: Mapping[str, float], warn: Warn
+) -> Readings:
+    """Readings of an n-type device, less those that the instruments flagged."""
+    measurements = tuple(measurement for measurement, _ in pairs)
+    counts = [measurement.biases for measurement in measurements]
+    offsets = np.cumsum([0, *counts])
+    curves = np.cumsum([0, *(measurement.curve.max() + 1 for measurement in measurements)])
+    reads = [(source, read) for source, (_, wired) in enumerate(pairs) for read in wired.reads]
+
+    def valid(values: Floats) -> Floats:
+        return np.where(np.abs(values) < 1e30, values, 0.0)
+
+    value = valid(np.concatenate([read.values for _, read in reads]))
+    return Readings(
+        model=model,
+        polarity=1,
+        measurements=measurements,
+        series=tuple(replace(read.series, source=source) for source, read in reads),
+        bias=Bias(
+            by_voltage=np.repeat([wired.by_voltage for _, wired in pairs], counts, axis=0),
+            level=valid(np.vstack([wired.level for _, wired in pairs])),
+            celsius=np.repeat(_temperatures(measurements, fixed.get("TEMP"), warn), counts).astype(float),
+            instance={
+                n: np.repeat(values, counts) for n, values in _geometry(measurements, model, fixed).items()
+            },
+        ),
+        curve=np.concatenate([m.curve + first for m, first in zip(measurements, curves, strict=False)]),
+        row=np.concatenate([np.arange(count) for count in counts]),
+        point=np.concatenate([offsets[source] + np.arange(counts[source]) for source, _ in reads]),
+        series_index=np.repeat(np.arange(len(reads)), [counts[source] for source, _ in reads]),
+        value=value,
+        frequency=valid(np.concatenate([np.broadcast_to(r.frequency, r.values.shape) for _, r in reads])),
+        null=np.zeros(len(value)),
+        weight=np.ones(len(value)),
+        reason=np.concatenate([reasons for pair in pairs for reasons in _reasons(*pair)]).astype(object),
+    )
