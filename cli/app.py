@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gummel.cli import data, extract, measure
+from gummel.cli import circuits, data, deembed, extract, measure, reduce
 from gummel.cli.terminal import complain
 
 FAILED, BAD_INPUT = 1, 2
@@ -19,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (measure, data, extract):
+for commands in (measure, data, deembed, extract, circuits, reduce):
     commands.register(app)
 
 
