@@ -1,5 +1,85 @@
+"""The commands that use a bench: measure, bench, example and demo."""
+
+from pathlib import Path
+from typing import Annotated
+
 import typer
+
+from gummel.cli.terminal import complain, say, say_table
+
+BenchFile = Annotated[Path, typer.Argument(metavar="BENCH.toml")]
 
 
 def register(app: typer.Typer) -> None:
-    pass
+    bench = typer.Typer(
+        help="Check a bench, or keep a simulated one up.", no_args_is_help=True, rich_markup_mode=None
+    )
+    bench.command()(check)
+    bench.command()(serve)
+    for command in (demo, example, measure):
+        app.command()(command)
+    app.add_typer(bench, name="bench")
+
+
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for its files.")] = Path("demo"),
+) -> None:
+    """Measure a simulated transistor, extract it, and compare with the truth."""
+    from gummel.cli.demo import run_demo
+
+    run_demo(out)
+
+
+def example(
+    name: Annotated[str, typer.Argument(help="npn, pnp, diode, nmos, pmos, jfet or resistor.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default, a folder of that name.")
+    ] = None,
+) -> None:
+    """Copy an example plan, with a simulated bench to try it on."""
+    from gummel.sweeps import copy_example
+
+    for path in copy_example(name, out or name):
+        say(str(path))
+
+
+def measure(
+    plan: Annotated[Path, typer.Argument(metavar="PLAN.toml")],
+    bench: Annotated[Path, typer.Option(metavar="BENCH.toml", help="The instruments and their wiring.")],
+    out: Annotated[Path | None, typer.Option(metavar="RUN.h5", help="The new file for the run.")] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check and estimate, without connecting.")
+    ] = False,
+) -> None:
+    """Measure a plan on a bench."""
+    from gummel.cli.measuring import show_preview, watch
+
+    if dry_run:
+        show_preview(plan, bench)
+    elif out is None:
+        raise typer.BadParameter("is needed, unless with --dry-run", param_hint="--out")
+    else:
+        watch(plan, bench, out)
+
+
+def check(bench: BenchFile) -> None:
+    """Say which instruments answer. No setting or output changes."""
+    from gummel.sweeps import check_bench
+
+    answers = check_bench(bench)
+    say_table(
+        [[a.name, "FAILED" if a.problem else "ok", a.address, a.problem or a.identity] for a in answers]
+    )
+    for answer in answers:
+        for note in answer.notes:
+            say(f"{answer.name}: {note}")
+    if failed := [answer.name for answer in answers if answer.problem]:
+        complain(f"error: not ready: {', '.join(failed)}")
+        raise typer.Exit(1)
+
+
+def serve(bench: BenchFile) -> None:
+    """Keep a simulated bench up for other programs, until Ctrl-C."""
+    from gummel.cli.serving import serve_until_stopped
+
+    serve_until_stopped(bench)

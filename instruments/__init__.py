@@ -1,0 +1,26 @@
+"""Instruments by role, and the drivers that fill the roles."""
+
+from gummel.instruments.driver import Driver
+from gummel.instruments.errors import DriverError, InstrumentError, LinkError
+from gummel.instruments.ratings import LcrRating, SmuRating, VnaRating
+from gummel.instruments.registry import find_driver
+from gummel.instruments.roles import LcrMeter, LcrSetup, Readings, Smu, Source, Timing, Vna, VnaSetup
+
+__all__ = [
+    "Driver",
+    "DriverError",
+    "InstrumentError",
+    "LcrMeter",
+    "LcrRating",
+    "LcrSetup",
+    "LinkError",
+    "Readings",
+    "Smu",
+    "SmuRating",
+    "Source",
+    "Timing",
+    "Vna",
+    "VnaRating",
+    "VnaSetup",
+    "find_driver",
+]

@@ -1,0 +1,1 @@
+"""A driver for each family of instruments. `find_driver` loads them by name."""

@@ -1,0 +1,47 @@
+"""The page of the curves so far, drawn beside the run so that the instruments never wait for it."""
+
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Self
+
+from gummel.cli.terminal import complain
+from gummel.datasets import Measurement
+from gummel.pipeline.report.plot import plot_page
+
+_REFRESH_SECONDS = 5
+
+
+class LivePage:
+    """It reloads itself in the browser until the run ends."""
+
+    def __init__(self, run: Path) -> None:
+        self.path, self._title = Path(f"{run}.html"), run.name
+        self._latest: Sequence[Measurement] | None = None
+        self._painter = ThreadPoolExecutor(1)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._painter.shutdown(cancel_futures=True)
+        if self._latest:
+            self._draw(self._latest, None)
+        elif self._latest is not None:
+            self.path.unlink(missing_ok=True)
+
+    def show(self, measurements: Sequence[Measurement]) -> None:
+        self._latest = measurements
+        self._painter.submit(self._draw, measurements, _REFRESH_SECONDS)
+
+    def _draw(self, measurements: Sequence[Measurement], refresh: float | None) -> None:
+        if measurements is not self._latest:
+            return
+        scratch = self.path.with_name(f".{self.path.name}.{time.time_ns()}.tmp")
+        try:
+            scratch.write_text(plot_page(measurements, self._title, refresh), encoding="utf-8")
+            scratch.replace(self.path)
+        except Exception as error:  # a picture is never worth a run
+            scratch.unlink(missing_ok=True)
+            complain(f"warning: {self.path} could not be drawn: {error}")

@@ -1,0 +1,108 @@
+"""A run as the terminal shows it: the preview, the progress bar and the operator's prompts."""
+
+import sys
+from collections.abc import Sequence
+from datetime import timedelta
+from pathlib import Path
+
+import typer
+from rich import progress as bars
+from rich.console import Console
+
+from gummel.cli.live_page import LivePage
+from gummel.cli.terminal import complain, say, say_table
+from gummel.datasets import Measurement
+from gummel.sweeps import (
+    Interrupted,
+    Preview,
+    Progress,
+    Request,
+    RunError,
+    dry_run,
+    measure,
+    read_bench,
+    read_plan,
+)
+from gummel.sweeps.entry import LIMIT_UNITS, UNITS
+from gummel.sweeps.units import engineering
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.1f} s" if seconds < 100 else str(timedelta(seconds=round(seconds)))
+
+
+def _source_row(preview: Preview, name: str) -> list[str]:
+    span = " to ".join(engineering(end, UNITS[name[0]]) for end in dict.fromkeys(preview.forced[name]))
+    limit = preview.compliance.get(name)
+    return [name, span, "" if limit is None else f"compliance {engineering(limit, LIMIT_UNITS[name[0]])}"]
+
+
+def show_preview(plan: Path, bench: Path) -> None:
+    previews = dry_run(plan, bench)
+    for preview in previews:
+        for prompt in preview.prompts:
+            say(f"Operator: {prompt}")
+        points = f"{preview.biases} × {preview.frequencies}" if preview.frequencies else preview.biases
+        power = f", at most {engineering(preview.power, 'W')}" if preview.power else ""
+        say(f"{preview.name} ({preview.kind}): {points} points, {_duration(preview.seconds)}{power}")
+        say_table([_source_row(preview, name) for name in preview.forced])
+    total = sum(preview.biases * max(preview.frequencies, 1) for preview in previews)
+    seconds = sum(preview.seconds for preview in previews)
+    say(f"In all {total} points in about {_duration(seconds)}, without the operator's time.")
+    say("Within the device's limits and the instruments' ranges. Nothing was connected.")
+
+
+class _Terminal:
+    def __init__(self, page: LivePage, simulated: bool, planned: int) -> None:
+        self._page, self._simulated, self._planned = page, simulated, planned
+        console = Console(stderr=True)
+        columns = bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeRemainingColumn(), "left"
+        name = bars.TextColumn("{task.description}", markup=False)
+        self.bar = bars.Progress(
+            *columns, name, console=console, transient=True, disable=not console.is_terminal
+        )
+        self._task = self.bar.add_task("connecting", total=None)
+        self._left = 0.0
+
+    def advance(self, progress: Progress) -> None:
+        name = "".join(letter if letter.isprintable() else "?" for letter in progress.name)
+        self.bar.update(self._task, description=name, completed=progress.done, total=progress.total)
+        self._left = max(progress.total - progress.done, 0)
+
+    def recorded(self, measurements: Sequence[Measurement]) -> None:
+        self._page.show(measurements)
+        if not measurements:
+            complain(f"The curves so far: {self._page.path}")
+            return
+        last, count = measurements[-1], len(measurements)
+        left = "" if self._simulated or count == self._planned else f"; about {_duration(self._left)} left"
+        complain(f"[{count}/{self._planned}] {last.name}: {last.points} points{left}")
+
+    def ask(self, request: Request) -> None:
+        if self._simulated:
+            return
+        self.bar.stop()
+        complain(f"All outputs are off. {request.text} Then press Enter.")
+        if not sys.stdin.readline():
+            raise RunError("this needs an operator, but nobody is at the keyboard")
+        self.bar.start()
+
+
+def watch(plan_file: Path, bench_file: Path, out: Path) -> None:
+    plan, bench = read_plan(plan_file), read_bench(bench_file)
+    try:
+        with LivePage(out) as page, (terminal := _Terminal(page, bench.simulated, len(plan.entries))).bar:
+            measurements = measure(
+                plan,
+                bench,
+                out,
+                operator=terminal.ask,
+                progress=terminal.advance,
+                recorded=terminal.recorded,
+                warn=lambda text: complain(f"warning: {text}"),
+            )
+    except Interrupted as stop:
+        complain(f"error: {stop}")
+        raise typer.Exit(1) from None
+    where = " on a simulated bench" if bench.simulated else ""
+    say(f"Measured {sum(measurement.points for measurement in measurements)} points{where} into {out}")

@@ -1,0 +1,204 @@
+"""What all drivers share: identity, the error queue, and keeping replies in step with queries."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pymeasure.instruments import Instrument
+
+from gummel.instruments.errors import InstrumentError, LinkError
+from gummel.instruments.link import Link
+
+_IDENTITY = re.compile(r"[A-Za-z][ -+\--~]*,([ -+\--~]+),[ -+\--~]*,[ -~]*")
+_READING = re.compile(r"[+-]?\d+\.?\d*[eE][+-]\d{2,3}")
+_FLEX_DATA = re.compile(r"[A-Z]{3}[+-]\d")
+_MOST_STALE_LINES = 10_000  # a binary trace holds a line feed in every 256 bytes or so
+_MOST_ERRORS = 100
+INVALID = 9.9e37  # at and above it, a number marks an overflow or a missing reading
+
+
+def number(value: float) -> str:
+    """A number for a command, with its digits kept at any size."""
+    return f"{value + 0.0:.9G}"
+
+
+class Driver(Instrument, ABC):  # type: ignore[misc]
+    """One instrument. Making a driver connects to nothing; `connect` does.
+
+    Once a reply goes missing, the next write reopens the connection and aborts what the instrument
+    is doing, and the next query first discards everything that is still on its way.
+    """
+
+    MODELS: ClassVar[str]  # matches the model field of *IDN?, without a leading "Model"
+    SIMULATOR: ClassVar[str] = ""  # the built-in simulator that speaks its language
+    ENDING: ClassVar[str] = "\n"
+    ABORT: ClassVar[tuple[str, ...]] = (":ABOR",)
+    NEXT_ERROR: ClassVar[str] = ":SYST:ERR?"
+
+    def __init__(
+        self,
+        address: str,
+        name: str = "",
+        *,
+        timeout: float = 10.0,
+        visa_library: str = "",
+        visa: Mapping[str, Any] | None = None,
+    ) -> None:
+        name = name or type(self).__name__
+        self.label = f"{name} ({address})"
+        link = Link(self.label, address, timeout, self.ENDING, visa_library, visa or {})
+        super().__init__(link, name, includeSCPI=False)
+        self.address, self.timeout = address, timeout
+        self.identity = self.model = ""
+        self._unanswered = False
+        self._in_step = True
+
+    def connect(self) -> None:
+        """Open the connection and check who answers. No setting changes."""
+        self.adapter.open()
+        self._unanswered = False
+        self._get_in_step()
+
+    def close(self) -> None:
+        self.adapter.close()
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Bring the instrument to a known state, with its outputs off and its error queue empty."""
+
+    @abstractmethod
+    def all_off(self) -> None:
+        """Switch every output off, and raise unless the instrument confirms it."""
+
+    def halt(self) -> None:
+        """Abort a measurement whose reply has not been read."""
+        if self._unanswered:
+            self._in_step = False
+            self.adapter.open()
+            self.adapter.clear()
+            for command in self.ABORT:
+                self.adapter.write(command)
+            self._unanswered = False
+
+    def write(self, command: str) -> None:
+        self.halt()
+        self._unanswered = True  # stays set if the write fails or is interrupted
+        self.adapter.write(command)
+        self._unanswered = False
+
+    def send(self, *commands: str) -> None:
+        for command in commands:
+            self.write(command)
+
+    def request(self, query: str) -> None:
+        """Send a query, whose reply `read` or `read_block` must fetch next."""
+        self.halt()
+        if not self._in_step:
+            self._get_in_step()
+        self._unanswered = True
+        self.adapter.write(query)
+
+    def read(self, extra: float = 0.0) -> str:
+        """Read the reply, waiting `extra` seconds longer than the timeout."""
+        reply: str = self.adapter.read(extra=extra)
+        self._unanswered = False
+        return reply
+
+    def ask(self, command: str, extra: float = 0.0) -> str:
+        self.request(command)
+        if not (reply := self.read(extra)):
+            raise self.malformed(reply, f"a reply to {command}")
+        return reply
+
+    def read_block(self, count: int) -> NDArray[np.float64]:
+        """Read a definite-length block of `count` little-endian doubles."""
+        head = self.adapter.read_bytes(2)
+        if not re.fullmatch(rb"#[1-9]", head):
+            raise self.malformed(head, "a binary block")
+        size = self.adapter.read_bytes(int(head[1:]))
+        if not size.isdigit() or int(size) != 8 * count:
+            raise self.malformed(head + size, f"a block of {8 * count} bytes")
+        data = self.adapter.read_bytes(8 * count, extra=8 * count / 20e3)  # slow buses: 20 kB/s
+        if rest := self.read():
+            raise self.malformed(rest, "the end of the block")
+        return np.frombuffer(data, "<f8").astype(np.float64)
+
+    def readings(self, reply: str, count: int) -> NDArray[np.float64]:
+        """Parse `count` readings; NaN marks an invalid one. A cut number lacks its exponent."""
+        fields = re.split(r"[,\s]+", reply)
+        if len(fields) != count or not all(map(_READING.fullmatch, fields)):
+            raise self.malformed(reply, f"{count} readings")
+        values = np.array(fields, np.float64)
+        return np.where(np.abs(values) >= INVALID, np.nan, values)
+
+    def ask_number(self, query: str, extra: float = 0.0) -> float:
+        reply = self.ask(query, extra)
+        try:
+            return float(reply)
+        except ValueError:
+            raise self.malformed(reply, f"a number for {query}") from None
+
+    def malformed(self, reply: str | bytes, expected: str) -> LinkError:
+        """The error for a reply that makes no sense, after which nothing on the line is trusted."""
+        self._unanswered = True
+        return LinkError(f"{self.label}: expected {expected}, but got {reply[:60]!r}")
+
+    def patience(self, seconds: float, points: int = 1) -> float:
+        """Extra time for a reply that should take `seconds`. Autoranging can slow every point."""
+        return 2 * seconds + self.timeout * points / 20
+
+    def wait(self, extra: float = 0.0) -> None:
+        """Return when all earlier commands have been carried out."""
+        if (done := self.ask_number("*OPC?", extra)) != 1:
+            raise self.malformed(str(done), "1 for *OPC?")
+
+    def errors(self) -> list[str]:
+        """Empty the error queue, and return what it held."""
+        found: list[str] = []
+        while len(found) < _MOST_ERRORS:
+            reply = self.ask(self.NEXT_ERROR)
+            entry = re.match(r"([+-]?\d[\d.eE+]*)[,\t]\s*\"?([^\"\t]*)", reply)
+            if not entry:
+                raise self.malformed(reply, "an entry of the error queue")
+            if float(entry[1]) == 0:
+                break
+            found.append(f"{float(entry[1]):g} {entry[2]}")
+        return found
+
+    def check_errors(self) -> None:
+        if found := self.errors():
+            raise InstrumentError(f"{self.label} reports error {'; '.join(found)}")
+
+    def _get_in_step(self) -> None:
+        """Two different questions, since a late reply may itself be the answer to either."""
+        self._in_step, self._unanswered = False, True
+        self.adapter.write("*IDN?")
+        for _ in range(_MOST_STALE_LINES):
+            reply = self.adapter.read()
+            if self._recognise(reply):
+                break
+        else:
+            raise self.malformed(reply, "its identity")
+        self.adapter.write("*OPC?")
+        while self._recognise(reply := self.adapter.read()):
+            pass
+        if reply.lstrip("+") != "1":
+            raise self.malformed(reply, "1 for *OPC?")
+        self._in_step, self._unanswered = True, False
+
+    def _recognise(self, reply: str) -> bool:
+        # By maker, model and serial number. The rest of a cut reply may run into them.
+        if self.identity and ",".join(self.identity.split(",")[:3]) + "," in reply:
+            return True
+        identity = _IDENTITY.fullmatch(reply)
+        if not identity or _FLEX_DATA.match(reply):
+            return False
+        model = identity[1].strip().upper().removeprefix("MODEL").strip()
+        if self.identity or not re.fullmatch(self.MODELS, model):
+            expected = repr(self.identity) if self.identity else f"a model that {type(self).__name__} drives"
+            raise InstrumentError(f"{self.label} answers as {reply!r}, which is not {expected}")
+        self.identity, self.model = reply, model
+        return True

@@ -1,0 +1,105 @@
+"""A VISA connection that reports every failure as a LinkError and can be opened again."""
+
+import select
+import socket
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from pymeasure.adapters import Adapter, VISAAdapter
+from pyvisa.constants import StatusCode
+from pyvisa.errors import Error as VisaError
+
+from gummel.instruments.errors import LinkError
+
+
+class Link(Adapter):  # type: ignore[misc]
+    """A pymeasure adapter that connects only when `open` is called."""
+
+    def __init__(
+        self, label: str, address: str, timeout: float, ending: str, library: str, options: Mapping[str, Any]
+    ) -> None:
+        super().__init__()
+        self.label, self.address, self.timeout = label, address, timeout
+        self._library = library
+        self._options = {"write_termination": ending, "read_termination": "\n", **options}
+        self._visa: Any = None
+        self._session: Any = None  # PyVISA-py's own object behind a raw socket
+
+    def open(self) -> None:
+        self.close()
+        try:
+            self._visa = VISAAdapter(
+                self.address,
+                visa_library=self._library,
+                timeout=self.timeout * 1000,
+                open_timeout=round(self.timeout * 1000),
+                **self._options,
+            )
+        except Exception as error:  # backends raise anything, down to a bare Exception
+            cause = " ".join(str(error).split())
+            raise LinkError(f"{self.label}: cannot be opened: {cause}") from error
+        resource = self._visa.connection
+        resource.encoding = "latin-1"  # a stale binary block must be readable, to be thrown away
+        session = getattr(resource.visalib, "sessions", {}).get(resource.session)
+        if isinstance(getattr(session, "interface", None), socket.socket):
+            self._session = session
+            # Saves 40 ms on each write before a query. PyVISA-py's attribute for it cannot be set.
+            with suppress(OSError):
+                session.interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def clear(self) -> None:
+        """Send a device clear, where the bus has one. On a closed socket it would never return."""
+        if not self.address.upper().endswith("::SOCKET"):
+            with suppress(VisaError, OSError, NotImplementedError):
+                self._visa.connection.clear()
+
+    def close(self) -> None:
+        visa, self._visa, self._session = self._visa, None, None
+        if visa is not None:
+            with suppress(VisaError, OSError):
+                visa.close()
+
+    def _write(self, command: str) -> None:
+        with self._translated(self.timeout):
+            self._visa.write(command)
+
+    def _read(self, extra: float = 0.0) -> str:
+        with self._reading(extra):
+            return self._visa.connection.read_raw().decode("latin-1").strip()  # type: ignore[no-any-return]
+
+    def _read_bytes(self, count: int, break_on_termchar: bool = False, extra: float = 0.0) -> bytes:
+        with self._reading(extra):
+            return bytes(self._visa.read_bytes(count))
+
+    @contextmanager
+    def _reading(self, extra: float) -> Iterator[None]:
+        seconds = self.timeout + extra
+        with self._translated(seconds):
+            if self._session is None:
+                self._visa.connection.timeout = seconds * 1000
+            elif not getattr(self._session, "_pending_buffer", True):
+                self._await_data(seconds)
+            yield
+
+    def _await_data(self, seconds: float) -> None:
+        """PyVISA-py would spin on a closed socket until the timeout. Short waits let Ctrl-C in on Windows."""
+        wire, deadline = self._session.interface, time.monotonic() + seconds
+        while not select.select([wire], [], [], 0.1)[0]:
+            if time.monotonic() > deadline:
+                raise TimeoutError
+        if not wire.recv(1, socket.MSG_PEEK):
+            raise ConnectionError("it closed the connection")
+
+    @contextmanager
+    def _translated(self, seconds: float) -> Iterator[None]:
+        if self._visa is None:
+            raise LinkError(f"{self.label}: is not connected")
+        try:
+            yield
+        except (VisaError, OSError) as error:
+            late = getattr(error, "error_code", None) == StatusCode.error_timeout
+            if late or isinstance(error, TimeoutError):
+                raise LinkError(f"{self.label}: no complete reply within {seconds:.3g} s") from error
+            raise LinkError(f"{self.label}: {getattr(error, 'strerror', None) or error}") from error

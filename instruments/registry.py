@@ -1,0 +1,39 @@
+"""Finding a driver by the name that a bench file gives it."""
+
+from importlib.metadata import EntryPoint, entry_points
+from inspect import isabstract
+
+from gummel.instruments.driver import Driver
+from gummel.instruments.errors import DriverError
+
+GROUP = "gummel.drivers"
+_BUILT_IN = {
+    "keithley2400": "keithley2400:Keithley2400",
+    "keithley2600": "keithley2600:Keithley2600",
+    "b1500": "b1500:B1500",
+    "e4980a": "lcr:E4980A",
+    "hp4284a": "lcr:HP4284A",
+    "pna": "vna:PNA",
+    "e5071c": "vna:E5071C",
+    "znb": "vna:ZNB",
+}
+
+
+def find_driver(name: str) -> type[Driver]:
+    """A built-in driver, or one that an installed package lists under the entry point `gummel.drivers`."""
+    if name in _BUILT_IN:
+        entry = EntryPoint(name, f"gummel.instruments.drivers.{_BUILT_IN[name]}", GROUP)
+    else:
+        added = {entry.name: entry for entry in entry_points(group=GROUP)}
+        if name not in added:
+            raise DriverError(f"no driver is called {name!r}; there are {', '.join([*_BUILT_IN, *added])}")
+        entry = added[name]
+    try:
+        found = entry.load()
+    except Exception as error:
+        raise DriverError(f"the driver {name!r} ({entry.value}) cannot be loaded: {error}") from error
+    if not (isinstance(found, type) and issubclass(found, Driver)):
+        raise DriverError(f"{entry.value} does not derive from Smu, LcrMeter or Vna")
+    if isabstract(found):
+        raise DriverError(f"{entry.value} lacks {', '.join(sorted(found.__abstractmethods__))}")
+    return found

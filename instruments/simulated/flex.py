@@ -1,0 +1,72 @@
+"""FLEX, the B1500's language: mnemonics with numbers, and the settings that they build up."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gummel.instruments.simulated.device import Floats
+from gummel.instruments.simulated.simulator import Refusal
+
+_COMMAND = re.compile(r"(\*?[A-Z]+\??)\s*(.*)")
+Numbers = list[float]
+Command = tuple[
+    int, int, Callable[[Numbers], str | None]
+]  # the least and the most parameters, and the action
+
+
+def wrong_value() -> Refusal:
+    return Refusal(120, "Incorrect parameter value.")
+
+
+def item_number(value: float) -> str:
+    """Twelve characters, with the exponent a multiple of three."""
+    if not np.isfinite(value):
+        return "+199.999E+99"
+    rounded = f"{value if abs(value) > 1e-30 else 0:.5e}"
+    exponent = int(rounded.partition("e")[2])
+    return f"{float(rounded) / 10.0 ** (exponent // 3 * 3):+.{5 - exponent % 3}f}E{exponent // 3 * 3:+03d}"
+
+
+@dataclass
+class Staircase:
+    slot: int
+    forces_voltage: bool
+    levels: Floats
+    limit: float
+
+
+@dataclass
+class State:
+    source_data: bool = False
+    mode: int = 0
+    measured: list[int] = field(default_factory=list)
+    sides: dict[int, int] = field(default_factory=dict)
+    ranges: dict[int, int] = field(default_factory=dict)
+    sweeps: list[Staircase] = field(default_factory=list)
+    sweep_mode: int = 1
+    waits: tuple[float, float] = (0.0, 0.0)
+    abort: bool = False
+    stays_at_stop: bool = False
+    nplc: float = 1.0
+
+
+def run(text: str, commands: Mapping[str, Command]) -> str | None:
+    found = _COMMAND.fullmatch(text)
+    if not found or found[1] not in commands:
+        raise Refusal(100, "Undefined GPIB command.")
+    least, most, handler = commands[found[1]]
+    try:
+        numbers = [float(word) for word in found[2].split(",")] if found[2] else []
+    except ValueError:
+        raise Refusal(102, "Incorrect numeric data syntax.") from None
+    if not least <= len(numbers) <= most or not np.isfinite(numbers).all():
+        raise Refusal(103, "Incorrect terminator position.")
+    return handler(numbers)
+
+
+def code(value: float, low: int, high: int) -> int:
+    if value != int(value) or not low <= value <= high:
+        raise wrong_value()
+    return int(value)

@@ -1,0 +1,107 @@
+"""A whole simulated bench: its instruments, their wiring, and the hands of an operator."""
+
+from typing import Self
+
+from gummel.instruments.errors import DriverError
+from gummel.instruments.simulated.b1500 import B1500
+from gummel.instruments.simulated.circuit import Circuit, Fixture
+from gummel.instruments.simulated.device import Device
+from gummel.instruments.simulated.keithley2400 import Keithley2400
+from gummel.instruments.simulated.keithley2600 import Keithley2600
+from gummel.instruments.simulated.lcr import E4980A, HP4284A
+from gummel.instruments.simulated.server import Server
+from gummel.instruments.simulated.simulator import Noise, Simulator, Surroundings
+from gummel.instruments.simulated.vna_makes import E5071C, PNA, ZNB
+
+_SIMULATORS: dict[str, type[Simulator]] = {
+    "keithley2400": Keithley2400,
+    "keithley2600": Keithley2600,
+    "b1500": B1500,
+    "e4980a": E4980A,
+    "hp4284a": HP4284A,
+    "pna": PNA,
+    "e5071c": E5071C,
+    "znb": ZNB,
+}
+
+
+class Lab:
+    """Each instrument answers on 127.0.0.1 from `add` until `close`.
+
+    With `realtime`, a measurement takes as long as on the real instrument.
+    """
+
+    def __init__(
+        self,
+        device: Device,
+        *,
+        fixture: Fixture | None = None,
+        noise: Noise | None = None,
+        seed: int = 0,
+        realtime: bool = False,
+        line_frequency: float = 50.0,
+    ) -> None:
+        self.circuit = Circuit(device, fixture or Fixture())
+        self._surroundings = Surroundings(self.circuit, noise or Noise(), seed, realtime, line_frequency)
+        self.instruments: dict[str, Simulator] = {}
+        self.addresses: dict[str, str] = {}
+        self._servers: list[Server] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        while self._servers:
+            self._servers.pop().close()
+
+    def add(self, name: str, kind: str, *, model: str = "", port: int = 0) -> str:
+        """Start the simulator for the built-in driver `kind`, and return its VISA address."""
+        if kind not in _SIMULATORS:
+            raise DriverError(f"there is no simulator called {kind!r}")
+        simulator = _SIMULATORS[kind](name, model, self._surroundings)
+        self._servers.append(Server(simulator, port))
+        self.instruments[name], self.addresses[name] = simulator, self._servers[-1].address
+        return self.addresses[name]
+
+    def wire(self, terminal: str, instrument: str, channel: str = "", *, four_wire: bool = False) -> None:
+        """Connect an SMU to a terminal. One that has none is grounded."""
+        outputs = self.instruments[instrument].outputs
+        if channel not in outputs:
+            raise DriverError(
+                f"the simulated {instrument} has no channel {channel!r}, only {', '.join(outputs)}"
+            )
+        self.circuit.smus[self._terminal(terminal)] = outputs[channel]
+        (self.circuit.sensed.add if four_wire else self.circuit.sensed.discard)(terminal)
+
+    def probe(self, target: str) -> None:
+        """Put the probes on the "device", or on the "open" or the "short" dummy."""
+        if target not in self.circuit.targets:
+            raise DriverError(f"the probes can go to {', '.join(self.circuit.targets)}, not to {target!r}")
+        self.circuit.target = target
+
+    def connect(self, kind: str, *terminals: str) -> None:
+        """Cable the probes for "dc", for "cv" (high, low) or for "rf" (port 1, port 2)."""
+        if (kind, len(set(terminals)), len(terminals)) not in (("dc", 0, 0), ("cv", 2, 2), ("rf", 2, 2)):
+            raise DriverError("connect dc, or cv or rf with two different terminals")
+        checked = tuple(map(self._terminal, terminals))
+        self.circuit.lcr_terminals = checked if kind == "cv" else ()
+        self.circuit.ports = checked if kind == "rf" else ()
+
+    def outputs_on(self) -> list[str]:
+        """Every source that is on now, as "instrument channel"."""
+        return [
+            f"{name} {channel}".strip()
+            for name, instrument in self.instruments.items()
+            for channel, output in instrument.outputs.items()
+            if output.on
+        ]
+
+    def _terminal(self, name: str) -> str:
+        if name not in self.circuit.terminals:
+            raise DriverError(
+                f"the simulated device has the terminals {', '.join(self.circuit.terminals)}, not {name!r}"
+            )
+        return name

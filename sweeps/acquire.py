@@ -1,0 +1,122 @@
+"""Taking one DC, C-V or S-parameter measurement. The caller switches the outputs off."""
+
+import json
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from gummel.datasets import Column, Matrix, Measurement
+from gummel.instruments import LcrMeter, LcrSetup, Vna, VnaSetup
+from gummel.sweeps.bias import Advance, Bias, read_column, stretches
+from gummel.sweeps.entry import MeterBias
+from gummel.sweeps.job import Job
+from gummel.sweeps.plan import Plan
+from gummel.sweeps.station import Station
+
+
+def acquire(station: Station, plan: Plan, job: Job, advance: Advance) -> Measurement:
+    entry, metadata = job.entry, _record(station, plan, job)
+    bias = Bias(station, job)
+    parts: dict[str, Any] = {}
+    columns: dict[str, Column] = {}
+    if isinstance(job.setup, VnaSetup):
+        parts = _scattering(station.use(job.meter), job.setup, job, bias, metadata, advance)
+    elif isinstance(job.setup, LcrSetup) and entry.meter:
+        columns = _capacitance(station.use(job.meter), job.setup, entry.meter, job, bias, metadata, advance)
+    else:
+        bias.turn_on()
+        for curve in entry.curves:
+            bias.run_curve(curve, advance)
+    for name in job.instruments:
+        station.drivers[name].check_errors()
+    return Measurement(
+        job.name,
+        columns | bias.columns(),
+        swept=next(iter(entry.table.sweep), ""),
+        curve=entry.curve,
+        device=plan.device.name,
+        temperature=entry.temperature,
+        metadata=metadata | {"finished": now()},
+        **parts,
+    )
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+def _record(station: Station, plan: Plan, job: Job) -> dict[str, str]:
+    settings: dict[str, Any] = {
+        channel.terminal: {
+            "instrument": channel.instrument,
+            "channel": channel.name,
+            **asdict(channel.source),
+        }
+        for channel in job.channels
+    }
+    record = {"kind": job.entry.table.kind, "started": now()}
+    record |= {name: f"{value:.12g}" for name, value in plan.device.instance.items()}
+    if settings:
+        record |= {
+            "settings.sources": json.dumps(settings),
+            "settings.timing": json.dumps(asdict(job.timing)),
+        }
+    if job.setup:
+        record["settings.meter"] = json.dumps({"instrument": job.meter, **asdict(job.setup)})
+    if job.entry.table.dummy:
+        record["dummy"] = job.entry.table.dummy
+    for name in job.instruments:
+        record[f"instrument.{name}"] = station.drivers[name].identity
+        record[f"address.{name}"] = station.drivers[name].address
+    return record
+
+
+def _capacitance(
+    meter: LcrMeter,
+    setup: LcrSetup,
+    swept: MeterBias,
+    job: Job,
+    bias: Bias,
+    metadata: dict[str, str],
+    advance: Advance,
+) -> dict[str, Column]:
+    metadata["frequency"] = f"{meter.configure(setup):.12g}"
+    metadata["correction"] = "-".join(meter.corrections()) or "off"
+    bias.turn_on()
+    pieces = []
+    for curve in job.entry.curves:
+        bias.move(curve.start)
+        bias.read(stands_for=len(curve))
+        meter.turn_on()
+        for piece in stretches(curve, meter.MOST_POINTS, job.point_seconds):
+            pieces.append(meter.sweep(swept.levels[piece]))
+            advance(piece.stop - piece.start)
+        meter.all_off()
+    capacitance, conductance = np.hstack(pieces)
+    nodes = swept.high, swept.low
+    return {
+        f"v{swept.pair}": Column(swept.levels, "V", forced=True, nodes=nodes),
+        f"c{swept.pair}": read_column(capacitance, "F", nodes),
+        f"g{swept.pair}": read_column(conductance, "S", nodes),
+        f"v{swept.low}": Column(np.zeros(len(capacitance)), "V", forced=True),
+    }
+
+
+def _scattering(
+    analyser: Vna, setup: VnaSetup, job: Job, bias: Bias, metadata: dict[str, str], advance: Advance
+) -> dict[str, Any]:
+    frequency = analyser.configure(setup)
+    corrected, metadata["correction.state"] = analyser.correction()
+    metadata["correction"] = "on" if corrected else "off"
+    bias.turn_on()
+    sweeps = []
+    for point in range(len(job.entry.curve)):
+        bias.move(point)
+        if point == 0:
+            analyser.turn_on()
+        bias.read()
+        sweeps.append(analyser.sweep())
+        advance(1)
+    return {"frequency": frequency, "matrices": {"s": Matrix(np.array(sweeps), nodes=job.terminals)}}

@@ -1,0 +1,94 @@
+"""The tables and keys of a bench file, format 1."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from gummel.instruments.simulated.faults import FaultKind
+from gummel.sweeps.document import Table
+from gummel.sweeps.units import Farads, Henries, Hertz, Metres, Ohms, Percent, Seconds, Sizes, Volts
+
+_AT_LEAST_ZERO = Field(ge=0)
+
+
+class InstrumentTable(Table):
+    driver: str
+    address: str = ""
+    model: str = ""
+    timeout: Annotated[Seconds, Field(gt=0, le=3600)] = 10.0
+    visa: dict[str, str | int | float | bool] = Field(default_factory=dict)
+    port: int = Field(0, ge=0, le=65535)
+
+
+class WireTable(Table):
+    instrument: str
+    channel: Annotated[str, BeforeValidator(lambda x: str(x) if type(x) is int else x)] = ""
+    four_wire: bool = False
+
+
+def _wire(given: Any) -> Any:
+    if isinstance(given, str) and given != "ground":
+        raise ValueError('must be "ground", or a table such as { instrument = "smu", channel = "a" }')
+    return None if given == "ground" else given
+
+
+class MeterTable(Table):
+    instrument: str
+    cable: Metres = 0.0
+
+
+class AnalyserTable(Table):
+    instrument: str
+    ports: list[str] = Field(min_length=2, max_length=2)
+
+
+class FixtureTable(Table):
+    cable_resistance: Annotated[Ohms, _AT_LEAST_ZERO] | None = None
+    tee_resistance: Annotated[Ohms, _AT_LEAST_ZERO] | None = None
+    tee_capacitance: Annotated[Farads, Field(gt=0)] | None = None
+    stray_capacitance: Annotated[Farads, Field(gt=0)] | None = None
+    pad_capacitance: Annotated[Farads, _AT_LEAST_ZERO] | None = None
+    coupling_capacitance: Annotated[Farads, _AT_LEAST_ZERO] | None = None
+    lead_inductance: Annotated[Henries, _AT_LEAST_ZERO] | None = None
+    lead_resistance: Annotated[Ohms, _AT_LEAST_ZERO] | None = None
+
+
+class NoiseTable(Table):
+    relative: Annotated[Percent, _AT_LEAST_ZERO] | None = None
+    range_floor: Annotated[Percent, _AT_LEAST_ZERO] | None = None
+    voltage: Annotated[Volts, _AT_LEAST_ZERO] | None = None
+    capacitance: Annotated[Farads, _AT_LEAST_ZERO] | None = None
+    s: Annotated[float, _AT_LEAST_ZERO] | None = None
+
+
+class FaultTable(Table):
+    kind: FaultKind
+    instrument: str = ""
+    command: str = ""
+    after: int = Field(0, ge=0)
+    times: int = Field(1, ge=1)
+    delay: Annotated[Seconds, Field(ge=0, le=86400)] = 1.0
+    terminal: str = ""
+
+
+class SimulationTable(Table):
+    card: str = ""
+    instance: Sizes = Field(default_factory=dict)
+    resistor: Annotated[Ohms, Field(gt=0)] | None = None
+    seed: int = Field(0, ge=0)
+    realtime: bool = False
+    uncalibrated: list[str] = Field(default_factory=list)
+    fixture: FixtureTable = FixtureTable()
+    noise: NoiseTable = NoiseTable()
+    fault: list[FaultTable] = Field(default_factory=list)
+
+
+class BenchTable(Table):
+    line_frequency: Annotated[Hertz, Field(ge=45, le=440)] = 50.0
+    visa_library: str = ""
+    retries: int = Field(2, ge=0, le=100)
+    instruments: dict[str, InstrumentTable] = Field(min_length=1)
+    dc: dict[str, Annotated[WireTable | None, BeforeValidator(_wire)]] = Field(default_factory=dict)
+    cv: MeterTable | None = None
+    rf: AnalyserTable | None = None
+    simulation: SimulationTable | None = None

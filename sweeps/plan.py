@@ -1,0 +1,40 @@
+"""A plan: what to measure on a device, and what that device can stand."""
+
+from dataclasses import dataclass
+from os import PathLike
+
+from gummel.sweeps.document import Document, suggestion
+from gummel.sweeps.entry import Entry, read_entry
+from gummel.sweeps.limits import Limits, check_limits, read_limits
+from gummel.sweeps.plan_tables import KINDS, DeviceTable, PlanTable
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Made by `read_plan`, and so within its own limits."""
+
+    document: Document
+    device: DeviceTable
+    limits: Limits
+    entries: tuple[Entry, ...]
+
+
+def read_plan(path: str | PathLike[str]) -> Plan:
+    """Read a plan and check it against its own limits. Raises PlanError."""
+    document = Document(path)
+    table = document.read(PlanTable, document.data)
+    terminals = table.device.terminals
+    if len(set(terminals)) < len(terminals):
+        raise document.error(("device", "terminals"), "names a terminal twice")
+    limits = read_limits(document, table.limits, terminals)
+    entries: list[Entry] = []
+    for index, data in enumerate(table.measurement):
+        place, kind = ("measurement", index), str(data.get("kind", "dc"))
+        if kind not in KINDS:
+            raise document.error((*place, "kind"), f"unknown kind {kind!r}; {suggestion(kind, KINDS)}")
+        entry = read_entry(document, place, document.read(KINDS[kind], data, place), table)
+        if any(other.table.name == entry.table.name for other in entries):
+            raise document.error((*place, "name"), "an earlier measurement has this name")
+        check_limits(document, entry, limits)
+        entries.append(entry)
+    return Plan(document, table.device, limits, tuple(entries))

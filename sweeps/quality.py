@@ -1,0 +1,53 @@
+"""A look at a finished measurement, while the probes are still down."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gummel.datasets import Flag, Measurement
+from gummel.sweeps.job import Job
+from gummel.sweeps.units import engineering
+
+_NO_CURRENT = 1e-9  # A
+_INSULATED = ("g", "b")  # in a device that has a gate
+
+
+def unmet_expectation(job: Job, measurement: Measurement) -> str | None:
+    for name, least in job.entry.table.expect.items():
+        sizes = np.nan_to_num(np.abs(measurement.columns[name].values))
+        for number, curve in enumerate(job.entry.curves, start=1):
+            if (reached := float(sizes[curve.start : curve.stop].max())) < abs(least.value):
+                found, wanted = (engineering(x, least.unit) for x in (reached, abs(least.value)))
+                where = f" on curve {number}" if len(job.entry.curves) > 1 else ""
+                return f"{name} reaches only {found}{where}, not the {wanted} expected: is a contact open?"
+    return None
+
+
+def rejected(measurement: Measurement, reason: str) -> Measurement:
+    """The values stay on record, flagged so that nothing is fitted to them."""
+    columns = {
+        name: column if column.forced else replace(column, flags=column.flags | np.uint8(Flag.OVERFLOW))
+        for name, column in measurement.columns.items()
+    }
+    return replace(measurement, columns=columns, metadata={**measurement.metadata, "rejected": reason})
+
+
+def doubts(job: Job, measurement: Measurement) -> list[str]:
+    found = []
+    if measurement.metadata.get("correction") == "off":
+        found.append(f"the correction of {job.meter} is off, so cables and fixture are in the data")
+    if invalid := [name for name, column in measurement.columns.items() if np.isnan(column.values).any()]:
+        found.append(f"some readings of {', '.join(invalid)} are invalid, and flagged so")
+    if job.entry.table.dummy:
+        return found
+    for source in job.entry.sources:
+        limited = measurement.columns[source.name].flags[source.levels != 0] & Flag.COMPLIANCE
+        insulated = "g" in job.entry.order and source.terminal in _INSULATED
+        current = np.abs(measurement.columns[f"i{source.terminal}"].values)
+        if len(limited) and limited.all():
+            found.append(
+                f"{source.name} is in compliance throughout: is a contact open, or the device shorted?"
+            )
+        elif not (job.meter or insulated) and (current < _NO_CURRENT).all():
+            found.append(f"less than 1 nA flows at terminal {source.terminal}: is a contact open?")
+    return found

@@ -1,0 +1,31 @@
+"""The example plans, benches and simulated devices that come with the package."""
+
+import os
+from pathlib import Path
+
+from gummel.sweeps.document import suggestion
+from gummel.sweeps.errors import PlanError
+
+_FOLDER = Path(__file__).parent / "examples"
+
+
+def example_names() -> list[str]:
+    return sorted(path.parent.name for path in _FOLDER.glob("*/plan.toml"))
+
+
+def example_folder(name: str) -> Path:
+    if name not in example_names():
+        raise PlanError(f"no example is called {name!r}; {suggestion(name, example_names())}")
+    return _FOLDER / name
+
+
+def copy_example(name: str, folder: str | os.PathLike[str]) -> list[Path]:
+    """Copy an example's files into `folder`, or none of them if one is there already."""
+    copies = {Path(folder) / file.name: file for file in sorted(example_folder(name).iterdir())}
+    for copy in copies:
+        if os.path.lexists(copy):
+            raise PlanError(f"{copy}: exists already and is never overwritten; choose another folder")
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    for copy, file in copies.items():
+        copy.write_bytes(file.read_bytes())
+    return list(copies)

@@ -1,0 +1,92 @@
+"""Starting the simulated instruments that a bench file describes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from gummel.instruments.simulated import CardDevice, Fault, Fixture, Lab, Noise, Resistor
+from gummel.instruments.simulated.device import Device
+from gummel.instruments.simulated.vna import Analyser
+from gummel.sweeps.bench import Bench
+from gummel.sweeps.bench_tables import FaultTable, SimulationTable
+from gummel.sweeps.document import suggestion
+from gummel.sweeps.errors import PlanError
+
+
+def simulate(bench: Bench) -> Lab:
+    """Start a bench's simulators. They answer until the lab is closed: `with simulate(bench) as lab`."""
+    document, table = bench.document, bench.table
+    if not (simulation := table.simulation):
+        raise PlanError(f"{document.path}: has no [simulation], so there is nothing to simulate")
+    noise = simulation.noise.model_dump(exclude_none=True)
+    lab = Lab(
+        _device(bench, simulation),
+        fixture=Fixture(**simulation.fixture.model_dump(exclude_none=True)),
+        noise=Noise(
+            **{key: x / 100 if key in ("relative", "range_floor") else x for key, x in noise.items()}
+        ),
+        seed=simulation.seed,
+        realtime=simulation.realtime,
+        line_frequency=table.line_frequency,
+    )
+    try:
+        for name, instrument in table.instruments.items():
+            lab.add(name, bench.drivers[name].SIMULATOR, model=instrument.model, port=instrument.port)
+        _wire(bench, lab, simulation)
+        for index, fault in enumerate(simulation.fault):
+            with document.at("simulation", "fault", index):
+                _add_fault(lab, fault)
+    except BaseException:
+        lab.close()
+        raise
+    return lab
+
+
+@contextmanager
+def running(bench: Bench, lab: Lab | None = None) -> Iterator[Lab | None]:
+    """The lab that was given, or one for the time being, or None on a real bench."""
+    if lab or not bench.simulated:
+        yield lab
+    else:
+        with simulate(bench) as started:
+            yield started
+
+
+def _device(bench: Bench, simulation: SimulationTable) -> Device:
+    if bool(simulation.card) == bool(simulation.resistor):
+        raise bench.document.error(("simulation",), "needs either a card or a resistor")
+    if simulation.resistor:
+        return Resistor(simulation.resistor)
+    path = bench.document.path.parent / simulation.card
+    with bench.document.at("simulation", "card"):
+        if not path.is_file():
+            raise ValueError(f"there is no file {path}")
+        return CardDevice(path, simulation.instance)
+
+
+def _wire(bench: Bench, lab: Lab, simulation: SimulationTable) -> None:
+    for terminal, wire in bench.table.dc.items():
+        if wire:
+            with bench.document.at("dc", terminal):
+                lab.wire(terminal, wire.instrument, wire.channel, four_wire=wire.four_wire)
+    if bench.table.rf:
+        with bench.document.at("rf", "ports"):
+            lab.connect("rf", *bench.table.rf.ports)
+    for name in simulation.uncalibrated:
+        if not isinstance(analyser := lab.instruments.get(name), Analyser):
+            raise bench.document.error(("simulation", "uncalibrated"), f"{name!r} is no VNA of this bench")
+        analyser.calibrated = False
+
+
+def _add_fault(lab: Lab, fault: FaultTable) -> None:
+    if fault.kind == "open_contact" and fault.terminal not in lab.circuit.terminals:
+        raise ValueError(
+            f"needs the terminal that opens; {suggestion(fault.terminal, lab.circuit.terminals)}"
+        )
+    if fault.kind == "open_contact" and not fault.instrument:
+        lab.circuit.open_contacts.add(fault.terminal)
+    elif fault.instrument in lab.instruments:
+        lab.instruments[fault.instrument].faults.append(Fault(**fault.model_dump(exclude={"instrument"})))
+    else:
+        raise ValueError(
+            f"needs the instrument that it strikes; {suggestion(fault.instrument, lab.instruments)}"
+        )

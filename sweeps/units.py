@@ -1,0 +1,90 @@
+"""Quantities as engineers write them: "10 mA", "1 MHz", "-30 dBm"."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+from pydantic import BeforeValidator, PlainValidator
+
+_POWERS = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9}
+_SCALED = {name: name for name in ("V", "A", "W", "s", "Hz", "F", "H", "m", "ohm")} | {
+    "Ω": "ohm",
+    "Ohm": "ohm",
+}
+_PLAIN = {"dBm": "dBm", "PLC": "PLC", "%": "%", "°C": "°C", "C": "°C", "degC": "°C"}
+_UNITS = {prefix + name: (unit, power) for name, unit in _SCALED.items() for prefix, power in _POWERS.items()}
+_UNITS |= {f"{prefix}m2": ("m²", 2 * power) for prefix, power in _POWERS.items()}
+_UNITS |= {name: (unit, 0) for name, unit in _PLAIN.items()}
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eE]([+-]?\d{1,3}))?\s*([^\d\s.,]*2?)")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A value in the unit without its prefix."""
+
+    value: float
+    unit: str
+
+    def to(self, unit: str) -> float:
+        if self.unit != unit:
+            raise ValueError(f"must be in {unit}, but {engineering(self.value, self.unit)} is in {self.unit}")
+        return self.value
+
+
+def quantity(text: object, expected: str = "") -> Quantity:
+    example = f'such as "10 {expected or "mA"}"'
+    if not isinstance(text, str):
+        raise ValueError(f"needs a number with its unit, in quotes, {example}")
+    found = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-").strip())
+    if not found or not found[3]:
+        raise ValueError(f"{text!r} is not a number with its unit, {example}")
+    if found[3] not in _UNITS:
+        raise ValueError(f"{text!r} has the unknown unit {found[3]!r}; upper and lower case differ")
+    unit, power = _UNITS[found[3]]
+    value = float(f"{found[1]}e{int(found[2] or 0) + power}")  # rounded once: 100 nA is 1e-07
+    if not math.isfinite(value):
+        raise ValueError(f"{text!r} is too large")
+    return Quantity(value, unit)
+
+
+def engineering(value: float, unit: str) -> str:
+    if unit in (*_PLAIN, "m²") or not 1e-18 <= abs(value) < 1e12:
+        return f"{value + 0.0:.4g} {unit}"
+    power = int(f"{value:.3e}".partition("e")[2]) // 3 * 3
+    prefix = next(name for name, each in _POWERS.items() if each == min(power, 9))
+    return f"{value / 10.0 ** min(power, 9):.4g} {prefix.replace('u', 'µ')}{unit}"
+
+
+def _value(unit: str, text: object) -> float:
+    return quantity(text, unit).to(unit)
+
+
+def given_in(unit: str) -> BeforeValidator:
+    return BeforeValidator(partial(_value, unit))
+
+
+def _sizes(given: object) -> dict[str, float]:
+    """Instance parameters as SPICE names them: AD and AS are areas, the rest lengths."""
+    if not isinstance(given, dict):
+        raise ValueError('must be a table, such as { W = "10 um", L = "1 um" }')
+    return {
+        name.upper(): _value("m²" if name.upper() in ("AD", "AS") else "m", x) for name, x in given.items()
+    }
+
+
+Sizes = Annotated[dict[str, float], PlainValidator(_sizes)]
+AnyQuantity = Annotated[Quantity, PlainValidator(lambda text: quantity(text))]
+Volts = Annotated[float, given_in("V")]
+Watts = Annotated[float, given_in("W")]
+Seconds = Annotated[float, given_in("s")]
+Hertz = Annotated[float, given_in("Hz")]
+Farads = Annotated[float, given_in("F")]
+Henries = Annotated[float, given_in("H")]
+Ohms = Annotated[float, given_in("ohm")]
+Metres = Annotated[float, given_in("m")]
+Celsius = Annotated[float, given_in("°C")]
+Decibels = Annotated[float, given_in("dBm")]
+Percent = Annotated[float, given_in("%")]
