@@ -14,12 +14,19 @@ class Format(StrEnum):
     csv = "csv"
     mdm = "mdm"
     touchstone = "touchstone"
+    touchstone2 = "touchstone2"
 
 
 Inputs = Annotated[list[Path], typer.Argument(metavar="INPUT...", help="HDF5 runs, lab files or folders.")]
 Columns = Annotated[
     list[str] | None,
     typer.Option("--column", metavar="NAME=MEANING", help="What a file's column holds, such as vbat=vds."),
+]
+Pattern = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TEXT", help="Where Touchstone files' names hold the bias, such as dut_{vgs}_{vds}."
+    ),
 ]
 
 
@@ -52,13 +59,14 @@ def import_(
     inputs: Inputs,
     out: Annotated[Path, typer.Option(metavar="RUN.h5", help="The run to write; it must not exist.")],
     column: Columns = None,
+    pattern: Pattern = None,
 ) -> None:
     """Gather lab files into one HDF5 run."""
     from gummel.datasets import import_files
     from gummel.datasets.formats.csv import UNRECOGNISED
 
     _warn_of_incomplete(inputs)
-    measurements = import_files(*inputs, out=out, columns=parse_columns(column))
+    measurements = import_files(*inputs, out=out, columns=parse_columns(column), pattern=pattern)
     for measurement in measurements:
         if names := measurement.metadata.get(UNRECOGNISED):
             complain(f"note: {measurement.name}: kept without a meaning (see --column): {names}")
@@ -104,11 +112,14 @@ def show(
     inputs: Inputs,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with the header values.")] = False,
     column: Columns = None,
+    pattern: Pattern = None,
 ) -> None:
     """List the measurements of a run or of lab files."""
     from gummel.datasets import describe, load
 
-    described = [describe(measurement) for measurement in load(*inputs, columns=parse_columns(column))]
+    described = [
+        describe(measurement) for measurement in load(*inputs, columns=parse_columns(column), pattern=pattern)
+    ]
     complete = not _warn_of_incomplete(inputs)
     if as_json:
         say(json.dumps({"complete": complete, "measurements": described}, indent=2))
@@ -126,6 +137,7 @@ def plot(
         typer.Option(metavar="FILE.html", help="The page to write; by default NAME.plot.html here."),
     ] = None,
     column: Columns = None,
+    pattern: Pattern = None,
 ) -> None:
     """Plot measurements in a self-contained HTML page."""
     from gummel.datasets import DataError, load, publish
@@ -135,7 +147,7 @@ def plot(
     out = out or Path(f"{first.stem}.plot.html")
     if out.suffix.lower() not in (".html", ".htm"):
         raise DataError(f"{out}: the page's name should end in .html")
-    measurements = load(*inputs, columns=parse_columns(column))
+    measurements = load(*inputs, columns=parse_columns(column), pattern=pattern)
     _warn_of_incomplete(inputs)
     title = first.name if len(inputs) == 1 else f"{first.name} and {len(inputs) - 1} more"
     if earlier := publish(out.parent, {out.name: plot_page(measurements, title)}):
@@ -150,12 +162,13 @@ def export(
         list[Format] | None, typer.Option("--format", help="By default, each that suits the measurement.")
     ] = None,
     column: Columns = None,
+    pattern: Pattern = None,
 ) -> None:
     """Write measurements as CSV, MDM and Touchstone files."""
     from gummel import datasets
     from gummel.datasets.exporting import objection
 
-    measurements = datasets.load(*inputs, columns=parse_columns(column))
+    measurements = datasets.load(*inputs, columns=parse_columns(column), pattern=pattern)
     _warn_of_incomplete(inputs)
     names = [chosen.value for chosen in formats or []]
     files = datasets.export(measurements, out, names or None)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gummel.cli.data import Columns, Inputs, parse_columns
+from gummel.cli.data import Columns, Inputs, Pattern, parse_columns
 from gummel.cli.terminal import complain, say, say_table
 
 if TYPE_CHECKING:
@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 Out = Annotated[
     Path, typer.Option(metavar="DIR", help="The folder for model.lib, result.json and report.html.")
 ]
+Open = Annotated[Path | None, typer.Option("--open", metavar="FILE", help="The open dummy.")]
+Short = Annotated[Path | None, typer.Option(metavar="FILE", help="The short dummy.")]
+Pad = Annotated[Path | None, typer.Option(metavar="FILE", help="The pads alone, for pad-open-short.")]
+Thru = Annotated[Path | None, typer.Option(metavar="FILE", help="The thru dummy.")]
+METHODS = "open, open-short, short-open, pad-open-short, thru, thru-tee, admittance-cancel, impedance-cancel"
 _MODELS = "diode, bjt, mos1, mos3 or jfet"
 
 
@@ -39,7 +44,7 @@ def _pairs(texts: list[str] | None, option: str, form: str) -> dict[str, str]:
     return pairs
 
 
-def _ranges(texts: list[str] | None) -> dict[str, tuple[float | None, float | None]]:
+def parse_ranges(texts: list[str] | None) -> dict[str, tuple[float | None, float | None]]:
     ranges = {}
     for name, text in _pairs(texts, "--range", "NAME=LO:HI").items():
         low, high = (_number(end, "--range") if end.strip() else None for end in text.split(":"))
@@ -51,12 +56,17 @@ def _ranges(texts: list[str] | None) -> dict[str, tuple[float | None, float | No
     return ranges
 
 
+def given_dummies(**paths: Path | None) -> dict[str, Path]:
+    return {kind: path for kind, path in paths.items() if path}
+
+
 def summarise(result: "Result") -> None:
     from gummel.pipeline.report.result_view import stderr_text, value_text
 
     error = result.error
     say(
-        f"A {result.verdict} fit: {error.rms:.3g} % rms, at most {error.max:.3g} %, over {error.readings} readings"
+        f"A {result.verdict} fit: {error.rms:.3g} % rms, at most {error.max:.3g} %, "
+        f"over {error.readings} readings"
     )
     if check := result.ngspice:
         say(f"In ngspice: {check.error.rms:.3g} % rms, and within {check.difference.max:.1g} % of our model")
@@ -64,16 +74,15 @@ def summarise(result: "Result") -> None:
         say("ngspice has not checked the card")
     if result.starts:
         say(f"{result.starts.agreeing} of {result.starts.tried} starts reached this fit")
+    if len(result.biases) > 1:
+        say(f"{len(result.biases)} biases are in elements.csv. At the one of the highest fT:")
     shown = {name: p for name, p in result.parameters.items() if p.status != "undetermined"}
     say_table(
         [(name, value_text(p), stderr_text(p) or p.status.replace("_", " ")) for name, p in shown.items()]
     )
     if undetermined := [name for name in result.parameters if name not in shown]:
-        say(
-            textwrap.fill(
-                f"Undetermined, left at the default: {' '.join(undetermined)}", 100, subsequent_indent="  "
-            )
-        )
+        left = "" if result.biases else ", left at the default"
+        say(textwrap.fill(f"Undetermined{left}: {' '.join(undetermined)}", 100, subsequent_indent="  "))
     for warning in result.warnings:
         complain(f"warning: {warning}")
 
@@ -85,7 +94,9 @@ def _finish(result: "Result", out: Path) -> None:
 
 def extract(
     inputs: Inputs,
-    model: Annotated[str, typer.Option(metavar="NAME", help=f"{_MODELS}.")],
+    model: Annotated[
+        str, typer.Option(metavar="NAME", help="diode, bjt, mos1, mos3, jfet, mosfet-rf or mesfet-rf.")
+    ],
     out: Out,
     recipe: Annotated[
         Path | None, typer.Option(metavar="R.toml", help="An edited copy of what `gummel recipe` prints.")
@@ -114,6 +125,21 @@ def extract(
     name: Annotated[
         str | None, typer.Option("--name", metavar="NAME", help="The model's name on the card.")
     ] = None,
+    pattern: Pattern = None,
+    open_: Open = None,
+    short: Short = None,
+    pad: Pad = None,
+    thru: Thru = None,
+    deembed: Annotated[
+        str | None, typer.Option(metavar="METHOD", help=f"{METHODS} or none. By default the dummies decide.")
+    ] = None,
+    zero_bias: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An RF FET without bias, to compare the resistances.")
+    ] = None,
+    share: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="RF elements that all biases share, such as Rg,Lg,Ld,Ls."),
+    ] = None,
 ) -> None:
     """Extract a model card from one device's measurements."""
     from gummel import pipeline
@@ -124,7 +150,7 @@ def extract(
         out,
         recipe=recipe,
         floor=None if floor is None else _number(floor, "--floor"),
-        ranges=_ranges(ranges),
+        ranges=parse_ranges(ranges),
         fixed={key: _number(text, "--set") for key, text in _pairs(fixed, "--set", "NAME=VALUE").items()},
         columns=parse_columns(column),
         robust=robust,
@@ -132,6 +158,11 @@ def extract(
         seed=seed,
         dialect=dialect,
         name=name,
+        pattern=pattern,
+        dummies=given_dummies(open=open_, short=short, pad=pad, thru=thru),
+        deembed=deembed,
+        zero_bias=zero_bias,
+        share=[word for text in share or [] for word in text.replace(",", " ").split()],
         progress=complain,
     )
     _finish(result, out)

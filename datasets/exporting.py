@@ -1,15 +1,24 @@
 """Write measurements in the formats that other tools read."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
 
 from gummel.datasets.errors import DataError
 from gummel.datasets.files import PathLike, new_file, refuse_existing, safe_stem
 from gummel.datasets.formats import csv_writer, mdm_writer, touchstone
 from gummel.datasets.measurement import Measurement
 
-_WRITERS = {"csv": csv_writer, "mdm": mdm_writer, "touchstone": touchstone}
+_DEFAULTS = {"csv": csv_writer, "mdm": mdm_writer, "touchstone": touchstone}
+_WRITERS: dict[str, Any] = {
+    **_DEFAULTS,
+    "touchstone2": SimpleNamespace(
+        objection=touchstone.objection, write=partial(touchstone.write, version=2)
+    ),
+}
 
 
 def objection(measurement: Measurement, format_name: str) -> str:
@@ -22,10 +31,10 @@ def export(
 ) -> list[Path]:
     """Write each measurement into the folder `out` in those of the formats that suit it.
 
-    The formats are "csv", "mdm" and "touchstone", by default all. If any file exists already, none is
-    written. Returns the files.
+    The formats are "csv", "mdm" and "touchstone", by default all three, and "touchstone2". If any file
+    exists already, none is written. Returns the files.
     """
-    chosen = list(dict.fromkeys([formats] if isinstance(formats, str) else formats or _WRITERS))
+    chosen = list(dict.fromkeys([formats] if isinstance(formats, str) else formats or _DEFAULTS))
     for name in chosen:
         if name not in _WRITERS:
             raise DataError(f"unknown format {name!r}; choose among {', '.join(_WRITERS)}")
@@ -46,6 +55,11 @@ def export(
             else "no measurements"
         )
         raise DataError(f"nothing to export as {' or '.join(chosen)} ({cause})")
+    return write_new(files)
+
+
+def write_new(files: Mapping[Path, str]) -> list[Path]:
+    """Write all the texts, or none if one of the files exists."""
     for path in files:
         refuse_existing(path)
     for path, text in files.items():

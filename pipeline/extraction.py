@@ -1,46 +1,20 @@
 """The pipeline's edge: files in, and a card, a result and a report out."""
 
-import hashlib
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from pydantic import ValidationError
 
-from gummel.datasets import Measurement, input_files, load, publish
+from gummel.datasets import Measurement, input_files, publish
 from gummel.datasets.files import PathLike
 from gummel.datasets.text import decode
-from gummel.models import SimulationError
-from gummel.pipeline.device_card import DeviceCard, Progress, fit_device
+from gummel.pipeline.device_card import Progress
+from gummel.pipeline.engines import RF_MODELS, default_recipe, engine_for
 from gummel.pipeline.errors import FitError, InputError
+from gummel.pipeline.inputs import FREQUENCY, Source, absolute, as_sources, fingerprint, read_inputs
 from gummel.pipeline.options import Options, first_fault
-from gummel.pipeline.recipes.reader import parse_recipe, recipe_text
-from gummel.pipeline.report.device import device_report
-from gummel.pipeline.result import Input, Replay, Result
-from gummel.pipeline.verification import verify
-
-Source = PathLike | Measurement
-AGREEMENT = 0.1  # % rms between ngspice and our model, above which a user must be told
-
-
-def fingerprint(path: Path) -> Input:
-    with path.open("rb") as file:
-        return Input(path=str(path), sha256=hashlib.file_digest(file, "sha256").hexdigest())
-
-
-def _verified(device: DeviceCard) -> Result:
-    result, warnings = device.result, list(device.result.warnings)
-    try:
-        check = verify(device.card, device.readings, device.modelled)
-    except SimulationError as error:
-        check = None
-        warnings.append(f"The card could not be checked: {error}")
-    if check and check.difference.rms > AGREEMENT:
-        warnings.append(
-            f"ngspice differs from our model by {check.difference.rms:.2g} % rms on this card; "
-            f"its own error against the measurements is {check.error.rms:.3g} %."
-        )
-    return result.model_copy(update={"ngspice": check, "warnings": warnings})
+from gummel.pipeline.result import Replay, Result
+from gummel.pipeline.rf.dummies import ZERO_BIAS
 
 
 def _failure(result: Result) -> str:
@@ -52,6 +26,28 @@ def _failure(result: Result) -> str:
     return f"the fit failed: {cause} ({result.error.rms:.3g} % rms). No card was written."
 
 
+def _replay(
+    sources: Sequence[Source],
+    dummies: Mapping[str, Source],
+    options: Options,
+    recipe: str,
+    out: PathLike | None,
+) -> Replay | None:
+    """None where a measurement was given in memory."""
+    paths = [absolute(source) for source in sources if not isinstance(source, Measurement)]
+    files = {kind: absolute(dummy) for kind, dummy in dummies.items() if not isinstance(dummy, Measurement)}
+    if len(paths) < len(sources) or len(files) < len(dummies):
+        return None
+    return Replay(
+        inputs=[fingerprint(path) for path in input_files(*paths, *files.values())],
+        arguments=[str(path) for path in paths],
+        folder=str(absolute(out or ".")),
+        options=options,
+        recipe=recipe,
+        dummies={kind: str(path) for kind, path in files.items()},
+    )
+
+
 def run(
     sources: Sequence[Source],
     options: Options,
@@ -59,38 +55,35 @@ def run(
     out: PathLike | None,
     progress: Progress,
     notices: Sequence[str] = (),
+    dummies: Mapping[str, Source] | None = None,
 ) -> Result:
     """`recipe` is its text and the name by which errors cite it. `notices` lead the warnings."""
-    parsed = parse_recipe(recipe[0], options.model, recipe[1])
-    if not sources:
-        raise InputError("there is no input to extract from")
-    paths = [Path(os.path.abspath(source)) for source in sources if not isinstance(source, Measurement)]  # noqa: PTH100
-    measurements = [source for source in sources if isinstance(source, Measurement)]
-    replay = None
-    if paths and not measurements:
-        replay = Replay(
-            inputs=[fingerprint(path) for path in input_files(*paths)],
-            arguments=[str(path) for path in paths],
-            folder=os.path.abspath(out or "."),  # noqa: PTH100
-            options=options,
-            recipe=recipe[0],
-        )
-    measurements += load(*paths, columns=options.columns) if paths else []
+    engine = engine_for(options, recipe)
+    replay = _replay(sources, dummies or {}, options, recipe[0], out)
+    measurements, remarks = read_inputs(
+        sources,
+        dummies or {},
+        columns=options.columns,
+        pattern=options.pattern,
+        method=options.deembed,
+        band=options.ranges.get(FREQUENCY),
+    )
+    ranges = {name: ends for name, ends in options.ranges.items() if name != FREQUENCY}
+    outcome = engine(measurements, options.model_copy(update={"ranges": ranges}), progress)
+    warnings = [*notices, *outcome.result.warnings, *remarks]
+    result = outcome.result.model_copy(update={"replay": replay, "warnings": warnings})
 
-    device = fit_device(measurements, parsed, options, progress)
-    if device.result.verdict == "failed":
+    if result.verdict == "failed":
         if out is None:
-            raise FitError(_failure(device.result))
-        publish(out, {"failed-report.html": device_report(device.result, device.readings, device.modelled)})
-        raise FitError(f"{_failure(device.result)} See {Path(out, 'failed-report.html')}")
-
-    result = _verified(device)
-    result = result.model_copy(update={"replay": replay, "warnings": [*notices, *result.warnings]})
+            raise FitError(_failure(result))
+        publish(out, {"failed-report.html": outcome.report(result)})
+        raise FitError(f"{_failure(result)} See {Path(out, 'failed-report.html')}")
     if out is not None:
         files = {
             "model.lib": result.card,
             "result.json": result.model_dump_json(indent=1) + "\n",
-            "report.html": device_report(result, device.readings, device.modelled),
+            "report.html": outcome.report(result),
+            **outcome.files,
         }
         if earlier := publish(out, files):
             progress(f"earlier output has moved to {earlier}")
@@ -112,13 +105,18 @@ def extract(
     seed: int = 0,
     dialect: str = "ngspice",
     name: str | None = None,
+    pattern: str | None = None,
+    dummies: Mapping[str, Source] | None = None,
+    deembed: str | None = None,
+    zero_bias: Source | None = None,
+    share: Iterable[str] = (),
     progress: Progress | None = None,
 ) -> Result:
     """Extract one device's card from files, folders or measurements.
 
     With `out`, write `model.lib`, `result.json` and `report.html` there. The other arguments are the
-    options of `gummel extract`, with `fixed` for `--set`. Bad input raises a ValueError, and a fit that
-    fails raises `FitError`.
+    options of `gummel extract`, with `fixed` for `--set`, and `dummies` for `--open`, `--short`, `--pad` and
+    `--thru`: {"open": "open.s2p"}. Bad input raises a ValueError, and a fit that fails raises `FitError`.
     """
     try:
         options = Options(
@@ -132,11 +130,16 @@ def extract(
             seed=seed,
             dialect=dialect.lower(),
             name=name,
+            pattern=pattern,
+            deembed=deembed and deembed.lower(),
+            share=[share] if isinstance(share, str) else list(share),
         )
     except ValidationError as error:
         raise InputError(first_fault(error)) from None
-    text = (recipe_text(model), f"the {model} recipe")
+    text = (default_recipe(model), f"the {model} recipe")
     if recipe is not None:
         text = (decode(Path(recipe).read_bytes()), str(recipe))
-    sources = [inputs] if isinstance(inputs, str | os.PathLike | Measurement) else list(inputs)
-    return run(sources, options, text, out, progress or (lambda text: None))
+    if zero_bias is not None and model not in RF_MODELS:
+        raise InputError(f"--zero-bias is for {' and '.join(RF_MODELS)}")
+    aids = dict(dummies or {}) | ({} if zero_bias is None else {ZERO_BIAS: zero_bias})
+    return run(as_sources(inputs), options, text, out, progress or (lambda text: None), dummies=aids)

@@ -32,3 +32,6 @@ class Options(Strict):
     seed: Annotated[int, Field(ge=0)] = 0
     dialect: str = "ngspice"
     name: str | None = None
+    pattern: str | None = None
+    deembed: str | None = None
+    share: list[str] = Field(default_factory=list)

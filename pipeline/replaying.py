@@ -9,7 +9,8 @@ from gummel.datasets.files import PathLike
 from gummel.datasets.store import is_unfinished
 from gummel.pipeline.device_card import Progress
 from gummel.pipeline.errors import InputError
-from gummel.pipeline.extraction import fingerprint, run
+from gummel.pipeline.extraction import run
+from gummel.pipeline.inputs import fingerprint
 from gummel.pipeline.result import Replay, Result, read_result
 
 
@@ -44,13 +45,16 @@ def replay(result: PathLike, out: PathLike | None = None, *, progress: Progress 
         )
     folder = Path(os.path.abspath(path if path.is_dir() else path.parent))  # noqa: PTH100
     arguments = [_located(argument, record, folder) for argument in record.arguments]
-    for argument in arguments:
+    dummies = {kind: _located(dummy, record, folder) for kind, dummy in record.dummies.items()}
+    for argument in (*arguments, *dummies.values()):
         if not argument.exists() and not is_unfinished(argument):
             raise InputError(f"{path}: its input {argument} is missing")
-    changes = _changes(record, folder, arguments)
+    changes = _changes(record, folder, [*arguments, *dummies.values()])
     for change in changes:
         say(change)
-    again = run(arguments, record.options, (record.recipe, f"the recipe in {path}"), out, say, changes)
+    again = run(
+        arguments, record.options, (record.recipe, f"the recipe in {path}"), out, say, changes, dummies
+    )
     versions = (
         f" (gummel {first.version} then, {again.version} now)" if first.version != again.version else ""
     )

@@ -21,6 +21,10 @@ class ParameterResult(Strict):
     unit: str = ""
     meaning: str = ""
     settled_by: str = ""
+    # Of an RF element: its value before refinement, scatter over frequency in %, and zero-bias value.
+    direct: float | None = None
+    flatness: float | None = None
+    zero_bias: float | None = None
 
 
 class Error(Strict):
@@ -80,6 +84,22 @@ class Replay(Strict):
     folder: str
     options: Options
     recipe: str
+    dummies: dict[str, str] = Field(default_factory=dict)
+
+
+class BiasPoint(Strict):
+    """A small-signal circuit at one bias. `subcircuit` is its name in the card, and "" if it has none."""
+
+    measurement: str
+    bias: dict[str, float]
+    subcircuit: str
+    verdict: Verdict
+    error: Error
+    parameters: dict[str, ParameterResult]
+    ft: float | None = None
+    fmax: float | None = None
+    gm_terminal: float | None = None
+    gm_dc: float | None = None
 
 
 class Result(Strict):
@@ -98,6 +118,7 @@ class Result(Strict):
     outliers: list[Outlier] = Field(default_factory=list)
     starts: Starts | None = None
     ngspice: Verification | None = None
+    biases: list[BiasPoint] = Field(default_factory=list)
     card: str
     replay: Replay | None = None
 

@@ -77,13 +77,25 @@ def parse_heading(text: str) -> Heading:
     return Heading(text.strip(), squeezed if known else name.lower(), unit, role)
 
 
-def meanings(columns: Mapping[str, str]) -> dict[str, Heading]:
+class Meanings(dict[str, Heading]):
+    """What the user says of columns. `matched` gathers the names that a reader has met."""
+
+    def __init__(self, found: Mapping[str, Heading]) -> None:
+        super().__init__(found)
+        self.matched: set[str] = set()
+
+    def __getitem__(self, name: str) -> Heading:
+        self.matched.add(name)
+        return super().__getitem__(name)
+
+
+def meanings(columns: Mapping[str, str]) -> Meanings:
     """Check the user's NAME=MEANING pairs, and key them for `interpret`."""
     found = {name.strip().lower(): parse_heading(meaning) for name, meaning in columns.items()}
     for name, meaning in found.items():
         if not (meaning.is_known or meaning.name == IGNORE):
             raise DataError(f"--column {name}={meaning.text}: the meaning should be {KNOWN_NAMES}")
-    return found
+    return Meanings(found)
 
 
 def interpret(text: str, given: Mapping[str, Heading]) -> Heading:

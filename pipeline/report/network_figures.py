@@ -1,6 +1,6 @@
 """Figures of S-parameters, measured as dots against modelled as lines.
 
-Each function takes frequencies in Hz and complex arrays shaped (frequencies, ports, ports). Ports count from 0.
+Frequencies are in Hz, and S is shaped (frequencies, ports, ports). Ports count from 0.
 """
 
 from collections.abc import Iterator, Sequence

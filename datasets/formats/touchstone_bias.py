@@ -1,0 +1,103 @@
+"""The bias of a Touchstone file, from its comments or its name."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from gummel.datasets.errors import DataError
+from gummel.datasets.formats.csv_headings import parse_heading, si_unit
+from gummel.datasets.measurement import Column, Flag
+from gummel.datasets.text import SI_EXPONENTS, overflow_flags, parse_number
+
+_OURS = re.compile(r"(bias|reading) (.+?) = (\S+) ?([^\s(]*)((?: ?\(\w+\))*)")
+_IN_COMMENT = re.compile(
+    r"(?<![\w.])([vi]_?[a-z]{1,2})\s*(?:[(\[](\w{1,2})[)\]])?\s*[=:]\s*"
+    r"([-+]?(?:\d+(?:\.\d*|,\d+)?|\.\d+)(?:e[-+]?\d+)?)(?:\s*([munµ]?[va])|([munµ]))?(?![\w.]*\w)",
+    re.I,
+)
+_NUMBER = r"(?:[-+]|neg|[mn])?\d+(?:[.pv]\d+)?"  # m0p5 is −0.5
+_IN_NAME = re.compile(rf"(?<![a-uw-z])(v[gdbc][sbe]?|i[bcd]s?)[=_]?({_NUMBER})([mun]?[va])?(?![0-9])", re.I)
+
+
+def _quantity(name: str) -> str:
+    name = name.lower().replace("_", "")
+    return "" if not si_unit(name) else name[:2] if name[0] == "i" else name
+
+
+def _scaled(name: str, number: str, unit: str) -> float | None:
+    """None where the unit is not the quantity's. A bare current is too often meant in milliamps."""
+    unit = unit.lower()
+    prefix = unit.removesuffix(si_unit(name).lower())
+    if not name or prefix not in ("", "m", "u", "µ", "n") or (name[0] == "i" and not unit):
+        return None
+    return parse_number(number, {"": 0}, SI_EXPONENTS[prefix])
+
+
+def _spelled(number: str) -> str:
+    return re.sub("[pv]", ".", re.sub("^(neg|[mn])", "-", number.lower()))
+
+
+def _columns(values: dict[str, float]) -> dict[str, Column]:
+    """A current is read, unless it feeds a base whose voltage is not given."""
+    driven = "ib" if not {"vb", "vbe"} & values.keys() else ""
+    return {
+        name: Column(np.array([value]), si_unit(name), name[0] == "v" or name == driven)
+        for name, value in values.items()
+    }
+
+
+def from_comments(comments: Sequence[str]) -> dict[str, Column]:
+    """From our own lines, or else from any such as `Vgs = 0.6 V, Id=12mA`. A name with two values is left."""
+    columns = {}
+    for match in filter(None, map(_OURS.fullmatch, comments)):
+        if (value := parse_number(match[3], {"": 0})) is not None:
+            flags = sum(flag for flag in Flag if str(flag.name).lower() in match[5])
+            values = np.array([value])
+            marks = overflow_flags(values) | np.uint8(flags)
+            columns[match[2]] = Column(values, match[4], match[1] == "bias", marks)
+    if columns and any(line.startswith("measurement ") for line in comments):
+        return columns
+    found: dict[str, set[float]] = {}
+    for match in _IN_COMMENT.finditer("\n".join(comments)):
+        name, unit = _quantity(match[1]), match[4] or match[5] or match[2] or ""
+        if (value := _scaled(name, match[3].replace(",", "."), unit)) is not None:
+            found.setdefault(name, set()).add(value)
+    return _columns({name: min(levels) for name, levels in found.items() if len(levels) == 1})
+
+
+def from_name(stem: str) -> tuple[dict[str, Column], str]:
+    """From a name such as `fet_Vg0p6_Vd1.2V`, and what remains of that name."""
+    values = {}
+    for match in _IN_NAME.finditer(stem):
+        name, number = _quantity(match[1]), _spelled(match[2])
+        # Without a unit, 025 or 600 has lost its decimal point, and only a pattern can say where.
+        unclear = not match[3] and re.fullmatch(r"[-+]?(0\d+|\d{3,})", number) and float(number)
+        if not unclear and (value := _scaled(name, number, match[3] or "")) is not None:
+            values[name] = value
+    return _columns(values), _IN_NAME.sub("", stem) if values else stem
+
+
+class Pattern:
+    """File names such as `dut_{vgs}_{vds:mV}`: a quantity in braces, with its unit if that has a prefix."""
+
+    def __init__(self, text: str) -> None:
+        self.text, self.matched = text, False
+        parts = re.split(r"\{([^{}]*)\}", re.sub(r"\.(s\d+p|ts)$", "", text, flags=re.I))
+        self._fields = [parse_heading(re.sub(r":(.*)", r" (\1)", field)) for field in parts[1::2]]
+        names = [_quantity(field.name) for field in self._fields]
+        if not names or not all(name[:1] in ("v", "i") for name in names) or len(set(names)) < len(names):
+            raise DataError(f"--pattern {text}: needs voltages or currents in braces, each once: {{vgs}}")
+        self._scales = {name: field.exponent() for name, field in zip(names, self._fields, strict=True)}
+        literals = [re.escape(part).replace(r"\*", ".*?") for part in parts[::2]]
+        self._regex = re.compile(f"({_NUMBER})".join(literals), re.I)
+
+    def read(self, stem: str) -> tuple[dict[str, Column], str] | None:
+        if not (match := self._regex.fullmatch(stem)):
+            return None
+        self.matched = True
+        numbers = zip(self._scales.items(), match.groups(), strict=True)
+        values = {name: float(f"{_spelled(number)}e{scale}") for (name, scale), number in numbers}
+        for group in range(len(values), 0, -1):
+            stem = stem[: match.start(group)] + stem[match.end(group) :]
+        return _columns(values), stem

@@ -1,0 +1,78 @@
+"""Two-port matrices, shaped (…, 2, 2), and a transistor's figures of merit. S refers to 50 Ω."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+
+Z0 = 50.0
+_UNIT = np.eye(2)
+
+
+def matrix(a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike) -> Complexes:
+    """[[a, b], [c, d]] at each point."""
+    out = np.empty((*np.broadcast(a, b, c, d).shape, 2, 2), complex)
+    out[..., 0, 0], out[..., 0, 1], out[..., 1, 0], out[..., 1, 1] = a, b, c, d
+    return out
+
+
+def entries(m: Complexes) -> tuple[Complexes, Complexes, Complexes, Complexes]:
+    return m[..., 0, 0], m[..., 0, 1], m[..., 1, 0], m[..., 1, 1]
+
+
+def inverse(m: Complexes) -> Complexes:
+    """Not finite where the matrix is singular."""
+    a, b, c, d = entries(m)
+    with np.errstate(all="ignore"):
+        scale = 1 / (a * d - b * c)
+        return matrix(d * scale, -b * scale, -c * scale, a * scale)
+
+
+def s_to_z(s: Complexes) -> Complexes:
+    with np.errstate(invalid="ignore"):
+        return Z0 * (2 * inverse(_UNIT - s) - _UNIT)
+
+
+def s_to_y(s: Complexes) -> Complexes:
+    with np.errstate(invalid="ignore"):
+        return (2 * inverse(_UNIT + s) - _UNIT) / Z0
+
+
+def current_gain(s: Complexes) -> Floats:
+    """|h21|, with the output shorted."""
+    y11, _, y21, _ = entries(s_to_y(s))
+    with np.errstate(all="ignore"):
+        return np.abs(y21 / y11)
+
+
+def unilateral_gain(s: Complexes) -> Floats:
+    """Mason's U, a ratio of powers. NaN where noise has made it negative."""
+    y11, y12, y21, y22 = entries(s_to_y(s))
+    with np.errstate(all="ignore"):
+        gain = np.abs(y21 - y12) ** 2 / (4 * (y11.real * y22.real - y12.real * y21.real))
+    return np.where(np.isfinite(gain) & (gain > 0), gain, np.nan)
+
+
+def stability(s: Complexes) -> Floats:
+    """Rollett's K."""
+    s11, s12, s21, s22 = entries(s)
+    with np.errstate(all="ignore"):
+        k: Floats = (1 - abs(s11) ** 2 - abs(s22) ** 2 + abs(s11 * s22 - s12 * s21) ** 2) / abs(2 * s12 * s21)
+    return k
+
+
+def spot_index(frequency: Floats, s: Complexes) -> int:
+    """Where fT and fmax are read, for S shaped (biases, frequencies, 2, 2).
+
+    It is the frequency nearest to a tenth of the peak fT, or to half the top of the band if that is lower:
+    above the corner of h21, and below where the parasitics bend it.
+    """
+    half = int(np.abs(frequency - frequency.max() / 2).argmin())
+    peak = np.nan_to_num(current_gain(s[:, half]), posinf=0).max() * frequency[half]
+    return int(np.abs(frequency - min(frequency[half], max(peak / 10, frequency.max() / 20))).argmin())
+
+
+def cutoff_frequencies(frequency: Floats, s: Complexes, spot: int) -> tuple[Floats, Floats]:
+    """fT and fmax at each bias, extrapolated at −20 dB a decade from the frequency of index `spot`."""
+    return frequency[spot] * current_gain(s[:, spot]), frequency[spot] * np.sqrt(unilateral_gain(s[:, spot]))

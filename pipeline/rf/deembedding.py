@@ -1,0 +1,141 @@
+"""Takes the pads and leads out of S-parameters, by scikit-rf's methods. No file is touched here.
+
+Pad-open-short is after Tiemeijer and others, Comparison of the "pad-open-short" and "open-short-load"
+deembedding techniques for accurate on-wafer RF characterization of high-quality passives, 2005.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gummel.datasets import Matrix, Measurement
+from gummel.models.two_port import Z0, Complexes
+from gummel.pipeline.errors import InputError
+from gummel.pipeline.rf.dummies import KINDS, Dummy, Warn, choose, input_capacitance, separate
+from gummel.pipeline.rf.scattering import (
+    DEEMBEDDED,
+    at_50_ohms,
+    is_valid,
+    place,
+    raw_matrix,
+    require_two_port,
+    within_band,
+)
+
+NONE = "none"
+RECORD = "de-embedding"  # the key of the metadata that says how `s_deemb` was made
+
+# Each method's dummies, and scikit-rf's class. Without a choice, the first that has its dummies is taken.
+METHODS = {
+    "pad-open-short": (("pad", "short", "open"), "ShortOpen"),
+    "open-short": (("open", "short"), "OpenShort"),
+    "short-open": (("short", "open"), "ShortOpen"),
+    "open": (("open",), "Open"),
+    "thru": (("thru",), "SplitPi"),
+    "thru-tee": (("thru",), "SplitTee"),
+    "admittance-cancel": (("thru",), "AdmittanceCancel"),
+    "impedance-cancel": (("thru",), "ImpedanceCancel"),
+}
+
+
+def _removed(method: str, s: Complexes, dummies: Sequence[Complexes]) -> Complexes:
+    """The methods treat each frequency alone, so all biases go through them as one long network."""
+    import skrf
+    from skrf.calibration import deembedding
+
+    valid = is_valid(s)
+    result = np.full(s.shape, np.nan, complex)
+    if not valid.any():
+        return result
+    axis = skrf.Frequency.from_f(np.arange(1, valid.sum() + 1), unit="Hz")
+    networks: list[Any] = [
+        skrf.Network(frequency=axis, s=np.broadcast_to(one, s.shape)[valid], z0=Z0) for one in (s, *dummies)
+    ]
+    if method == "pad-open-short":
+        pads = deembedding.Open(networks.pop(1))
+        networks = [pads.deembed(network) for network in networks]
+    result[valid] = getattr(deembedding, METHODS[method][1])(*networks[1:]).deembed(networks[0]).s
+    return result
+
+
+def _method(wanted: str | None, dummies: Sequence[Dummy]) -> str:
+    present = {dummy.kind for dummy in dummies}
+    if wanted is None:
+        fitting = (name for name, (kinds, _) in METHODS.items() if present.issuperset(kinds))
+        if (wanted := next(fitting, None)) is None:
+            raise InputError(
+                f"{place(dummies[0].source)}: a {dummies[0].kind} dummy needs an open too; give --open"
+            )
+    if missing := [kind for kind in METHODS[wanted][0] if kind not in present]:
+        raise InputError(f"{wanted} de-embedding needs the {missing[0]} dummy; give it with --{missing[0]}")
+    return wanted
+
+
+def _with_deembedded(
+    measurement: Measurement, method: str, dummies: Sequence[Dummy], warn: Warn
+) -> Measurement:
+    raw, frequency = raw_matrix(measurement), measurement.frequency
+    if raw is None or frequency is None:
+        return measurement
+    require_two_port(measurement, raw, "de-embedding")
+    chosen = [choose(dummies, kind, measurement, frequency) for kind in METHODS[method][0]]
+    s, on_grid = at_50_ohms(raw), [dummy.at(frequency, place(measurement), warn) for dummy in chosen]
+    try:
+        with np.errstate(all="ignore"):
+            removed = _removed(method, s, on_grid)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            f"{place(measurement)}: {method} de-embedding is singular at some frequency. "
+            "If that is 0 Hz, leave it out with --range frequency=1:"
+        ) from None
+    for dummy, values in zip(chosen, on_grid, strict=True):
+        if dummy.kind == "open" and 0 < 1.1 * input_capacitance(frequency, s) < input_capacitance(
+            frequency, values
+        ):
+            warn(
+                f"The open dummy {place(dummy.source)} is implausible: it has more input capacitance than "
+                f"{place(measurement)}. Is it of another layout, or exchanged with the device?"
+            )
+    record = f"{method}, with " + " and ".join(f"the {d.kind} {place(d.source)}" for d in chosen)
+    warn(f"The S-parameters are de-embedded by {record}.")
+    if DEEMBEDDED in measurement.matrices:
+        warn(f"The inputs' own {DEEMBEDDED} is replaced, since there are dummies.")
+    return replace(
+        measurement,
+        matrices={**measurement.matrices, DEEMBEDDED: Matrix(removed, nodes=raw.nodes)},
+        metadata={**measurement.metadata, RECORD: record},
+    )
+
+
+def remove_fixture(
+    measurements: Sequence[Measurement],
+    given: Mapping[str, Sequence[Measurement]],
+    method: str | None = None,
+    band: tuple[float | None, float | None] | None = None,
+) -> tuple[list[Measurement], list[str]]:
+    """The measurements without the dummies, each with `s_deemb` beside its raw S, and notices.
+
+    Where there is no dummy, or the method is "none", the S-parameters stay as they are.
+    """
+    if method not in (None, NONE, *METHODS):
+        raise InputError(
+            f"there is no de-embedding method {method!r}: choose from {', '.join(METHODS)}, {NONE}"
+        )
+    for kind in given.keys() - KINDS:
+        raise InputError(f"there is no dummy {kind!r}: choose from {', '.join(KINDS)}")
+    notices: list[str] = []
+    devices, dummies = separate(measurements, given, notices.append)
+    if not devices:
+        raise InputError(f"{place(measurements[0])}: is a dummy, and the inputs hold no device")
+    devices = [within_band(device, *band) for device in devices] if band else devices
+    if method != NONE and (dummies or method):
+        if any(map(raw_matrix, devices)):
+            method = _method(method, dummies)
+            devices = [_with_deembedded(device, method, dummies, notices.append) for device in devices]
+            unused = [dummy for dummy in dummies if dummy.kind not in METHODS[method][0]]
+            notices += [f"The {d.kind} dummy {place(d.source)} is not used by {method}." for d in unused]
+        elif given:
+            notices.append("The dummies are not used, since no input holds raw S-parameters.")
+    return devices, list(dict.fromkeys(notices))
