@@ -1,0 +1,1 @@
+"""Order reduction of linear systems, and the filament model of planar spirals."""
