@@ -58,10 +58,13 @@ def _by_recipe(
 def _small_signal(measurements: Sequence[Measurement], options: Options, progress: Progress) -> Outcome:
     from gummel.pipeline.report.rf import rf_report
     from gummel.pipeline.rf.extraction import fit_rf
-    from gummel.pipeline.rf.outputs import further_files
+    from gummel.pipeline.rf.outputs import elements_table
+    from gummel.pipeline.rf.verification import verified
 
     sweep = fit_rf(measurements, options, progress)
-    return Outcome(sweep.result, partial(rf_report, sweep), further_files(sweep))
+    return Outcome(
+        verified(sweep), partial(rf_report, sweep), {"elements.csv": elements_table(sweep.result.biases)}
+    )
 
 
 def default_recipe(model: str) -> str:

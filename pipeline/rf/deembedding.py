@@ -98,7 +98,7 @@ def _with_deembedded(
                 f"The open dummy {place(dummy.source)} is implausible: it has more input capacitance than "
                 f"{place(measurement)}. Is it of another layout, or exchanged with the device?"
             )
-    record = f"{method}, with " + " and ".join(f"the {d.kind} {place(d.source)}" for d in chosen)
+    record = f"the {method} method, from " + " and ".join(f"'{place(dummy.source)}'" for dummy in chosen)
     warn(f"The S-parameters are de-embedded by {record}.")
     if DEEMBEDDED in measurement.matrices:
         warn(f"The inputs' own {DEEMBEDDED} is replaced, since there are dummies.")

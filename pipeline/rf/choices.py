@@ -1,0 +1,56 @@
+"""What the options mean for an RF FET."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gummel.models.dialects import DIALECTS
+from gummel.models.rf_fet import ELEMENTS, GDS, NAMES, RI, TAU
+from gummel.pipeline.errors import InputError
+from gummel.pipeline.options import Options
+from gummel.pipeline.rf.refinement import Mask
+
+THRESHOLD = "VTH"  # may be set, for the report's straight-line plots
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Which of the model's first `count` elements are fixed, and which all biases share."""
+
+    count: int
+    fixed: dict[int, float]
+    shared: Mask
+
+    @property
+    def free(self) -> Mask:
+        return np.array([index not in self.fixed for index in range(len(ELEMENTS))])
+
+
+def choices_of(options: Options) -> Choices:
+    count = len(ELEMENTS) if options.model == "mesfet-rf" else RI
+
+    def indices(names: Iterable[str], option: str) -> list[int]:
+        known = [name.upper() for name in NAMES[:count]]
+        for name in (name for name in names if name.upper() not in known):
+            raise InputError(f"{option} {name}: {options.model} has only {' '.join(NAMES[:count])}")
+        return [known.index(name.upper()) for name in names]
+
+    for option, given in (
+        ("--floor", options.floor),
+        ("--robust", options.robust),
+        ("--starts", options.starts > 1),
+    ):
+        if given:
+            raise InputError(f"{option} does not apply to {options.model}")
+    if options.dialect not in DIALECTS:
+        raise InputError(f"there is no dialect {options.dialect!r}: choose from {', '.join(DIALECTS)}")
+    values = {name: value for name, value in options.fixed.items() if name != THRESHOLD}
+    fixed = dict(zip(indices(values, "--set"), values.values(), strict=True))
+    if fixed.get(TAU, 0) < 0 or fixed.get(GDS) == 0:
+        raise InputError("--set: tau cannot be negative, nor rds zero")
+    fixed = {index: 1 / value if index == GDS else value for index, value in fixed.items()}
+    shared = np.isin(
+        np.arange(len(ELEMENTS)), [k for k in indices(options.share, "--share") if k not in fixed]
+    )
+    return Choices(count, fixed | ({RI: 0.0} if count == RI else {}), shared)

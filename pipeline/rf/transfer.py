@@ -1,0 +1,69 @@
+"""What the DC readings say at an RF bias: the transconductance and the threshold."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gummel.datasets import Flag, Measurement
+from gummel.models.two_port import Floats
+from gummel.pipeline.rf.points import terminal_voltage
+
+Condition = tuple[float, float, float | None]
+
+
+def _condition(bias: Mapping[str, float], celsius: float | None) -> Condition | None:
+    """What must stay the same along a transfer curve: drain and bulk to 5 mV, and the temperature."""
+    if (drain := terminal_voltage(bias, "d")) is None or terminal_voltage(bias, "g") is None:
+        return None
+    return round(drain * 200), round((terminal_voltage(bias, "b") or 0) * 200), celsius
+
+
+class TransferCurves:
+    """The drain current over the gate voltage, from DC sweeps and from the readings of RF sweeps."""
+
+    def __init__(self, measurements: Sequence[Measurement]) -> None:
+        self._curves: dict[Condition, list[tuple[Floats, Floats]]] = defaultdict(list)
+        for measurement in (m for m in measurements if "id" in m.columns):
+            columns, readings = measurement.columns, defaultdict(dict[float, tuple[float, float]])
+            flagged = np.any([c.flags & Flag.COMPLIANCE for c in columns.values()], axis=0)
+            for index in np.flatnonzero(~flagged & (columns["id"].flags == 0)):
+                bias = {
+                    name: float(c.values[index]) for name, c in columns.items() if abs(c.values[index]) < 1e30
+                }
+                if (condition := _condition(bias, measurement.temperature)) and "id" in bias:
+                    level = terminal_voltage(bias, "g") or 0.0
+                    readings[condition][round(level, 3)] = (
+                        level,
+                        bias["id"],
+                    )  # a way back replaces the way out
+            for condition, curve in readings.items():
+                if len(curve) >= 3:
+                    gate, current = np.array(sorted(curve.values())).T
+                    self._curves[condition].append((gate, current))
+
+    def gm(self, bias: Mapping[str, float]) -> float | None:
+        """From the finest curve that passes through the bias."""
+        condition, level = _condition(bias, bias.get("temperature")), terminal_voltage(bias, "g")
+        if condition is None or level is None:
+            return None
+        curves = self._curves.get(condition) or self._curves.get((*condition[:2], None), [])
+        covering = [curve for curve in curves if curve[0][0] - 1e-3 <= level <= curve[0][-1] + 1e-3]
+        if not covering:
+            return None
+        gate, current = min(covering, key=lambda curve: float(np.median(np.diff(curve[0]))))
+        return float(np.interp(level, gate, np.gradient(current, gate, edge_order=2)))
+
+
+def threshold(gate: Floats, gm: Floats) -> float | None:
+    """Where the steepest rise of gm, continued as the square law's straight line, reaches zero.
+
+    `gate` is signed so that the channel opens as it rises.
+    """
+    gate, first = np.unique(gate, return_index=True)
+    if len(gate) < 3:
+        return None
+    gm, span = gm[first], max(1, len(gate) // 10)  # over several steps, where they are fine
+    slopes = (gm[span:] - gm[:-span]) / (gate[span:] - gate[:-span])
+    steepest = int(slopes.argmax())
+    return float(gate[steepest] - gm[steepest] / slopes[steepest]) if slopes[steepest] > 0 else None
