@@ -9,6 +9,7 @@ from typing import Self
 from gummel.cli.terminal import complain
 from gummel.datasets import Measurement
 from gummel.pipeline.report.plot import plot_page
+from gummel.sweeps.signals import Signals
 
 _REFRESH_SECONDS = 5
 
@@ -25,11 +26,12 @@ class LivePage:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._painter.shutdown(cancel_futures=True)
-        if self._latest:
-            self._draw(self._latest, None)
-        elif self._latest is not None:
-            self.path.unlink(missing_ok=True)
+        with Signals():  # a second Ctrl-C must not hide the word on the outputs, which is still to come
+            self._painter.shutdown(cancel_futures=True)
+            if self._latest:
+                self._draw(self._latest, None)
+            elif self._latest is not None:
+                self.path.unlink(missing_ok=True)
 
     def show(self, measurements: Sequence[Measurement]) -> None:
         self._latest = measurements

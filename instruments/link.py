@@ -42,7 +42,7 @@ class Link(Adapter):  # type: ignore[misc]
             raise LinkError(f"{self.label}: cannot be opened: {cause}") from error
         resource = self._visa.connection
         resource.encoding = "latin-1"  # a stale binary block must be readable, to be thrown away
-        session = getattr(resource.visalib, "sessions", {}).get(resource.session)
+        session: Any = getattr(resource.visalib, "sessions", {}).get(resource.session)
         if isinstance(getattr(session, "interface", None), socket.socket):
             self._session = session
             # Saves 40 ms on each write before a query. PyVISA-py's attribute for it cannot be set.
@@ -77,10 +77,10 @@ class Link(Adapter):  # type: ignore[misc]
     def _reading(self, extra: float) -> Iterator[None]:
         seconds = self.timeout + extra
         with self._translated(seconds):
-            if self._session is None:
-                self._visa.connection.timeout = seconds * 1000
-            elif not getattr(self._session, "_pending_buffer", True):
+            awaited = not getattr(self._session, "_pending_buffer", True)
+            if awaited:
                 self._await_data(seconds)
+            self._visa.connection.timeout = 1000 * (self.timeout if awaited else seconds)
             yield
 
     def _await_data(self, seconds: float) -> None:

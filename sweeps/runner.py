@@ -12,7 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TypeVar
 
-from gummel.datasets import DataError, Measurement, RunWriter
+from gummel.datasets import DataError, Measurement, RunWriter, load
 from gummel.instruments import InstrumentError, LinkError
 from gummel.instruments.simulated import Lab
 from gummel.sweeps.acquire import acquire, now
@@ -69,11 +69,7 @@ def measure(
     asking = next((step for step in steps(jobs, plan.device.temperature) if step.request.text), None)
     if asking and not (operator or bench.simulated):
         raise plan.document.error(asking.job.entry.place, f"needs an operator: {asking.request.text}")
-    # Every wired SMU is switched off, even one that the plan leaves alone.
-    names = [
-        wire.instrument for wire in bench.table.dc.values() if wire and any(job.channels for job in jobs)
-    ]
-    names += [job.meter for job in jobs if job.meter]
+    names = [name for job in jobs for name in job.instruments]
     with running(bench, lab) as lab:
         if lab and set(lab.circuit.terminals) != set(plan.device.terminals):
             cause = f"the simulated device has {', '.join(lab.circuit.terminals)}"
@@ -113,7 +109,7 @@ class _Run:
                 for step in steps(jobs, self.plan.device.temperature):
                     self.take(step, writer)
         except BaseException as error:
-            if writer and not self.measurements and out.is_file():
+            if writer and not self.measurements and out.is_file() and not load(out):
                 out.unlink()  # it holds nothing, and would only block the next try
             stopped = isinstance(error, InstrumentError | RunError | KeyboardInterrupt)
             if not (stopped or self.station.unreached):
@@ -125,6 +121,8 @@ class _Run:
     def set_up(self, again: bool) -> list[Job]:
         """Find what only the instruments know to be out of range, before any output is on."""
         self.station.connect()
+        for problem in self.station.silence_spares():
+            self.warn(f"{problem}; the plan does not need it, but its outputs may be on")
         jobs = assign(self.plan, self.bench, self.station.drivers)
         for job in jobs:
             if job.meter:
@@ -239,8 +237,9 @@ class _Run:
             f"{label} COULD NOT BE SWITCHED OFF: its outputs may still be on."
             for label in self.station.unreached
         ]
+        lines += [f"{label} was not used and did not answer." for label in self.station.absent]
         if self.doing or self.station.unreached:
-            lines.append(f"All {'other ' if self.station.unreached else ''}outputs are off.")
+            lines.append(f"All {'other ' if len(lines) > 1 else ''}outputs are off.")
         else:
             lines.append("No output was switched on.")
         if self.measurements:

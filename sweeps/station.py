@@ -1,6 +1,7 @@
 """A bench's connected instruments, and the way back to everything off."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -11,12 +12,16 @@ _TRIES = 2
 
 
 class Station:
-    """`unreached` maps each instrument that may still have an output on to the reason."""
+    """`unreached` maps each instrument that may still have an output on to the reason.
+
+    `absent` lists those that the plan does not need and that did not answer.
+    """
 
     def __init__(self, bench: Bench, names: Iterable[str], addresses: Mapping[str, str]) -> None:
         self.drivers: dict[str, Any] = {name: bench.driver(name, addresses.get(name, "")) for name in names}
         self.unreached: dict[str, str] = {}
-        self._bench = bench
+        self.absent: list[str] = []
+        self._bench, self._addresses = bench, addresses
         self._touched: list[Driver] = []
         self._live: list[tuple[Smu, str]] = []
 
@@ -30,6 +35,20 @@ class Station:
             self.connect_one(name)
         for name in self.drivers:
             self.use(name).prepare()
+
+    def silence_spares(self) -> list[str]:
+        """Switch off what is wired to the device but not in use. Returns why some could not be."""
+        table, problems, self.absent = self._bench.table, [], []
+        wired = dict.fromkeys(part.instrument for part in (table.rf, table.cv, *table.dc.values()) if part)
+        for name in [name for name in wired if name not in self.drivers]:
+            with closing(self._bench.driver(name, self._addresses.get(name, ""))) as spare:
+                try:
+                    spare.connect()
+                    spare.all_off()
+                except InstrumentError as error:
+                    problems.append(str(error))
+                    self.absent.append(spare.label)
+        return problems
 
     def connect_one(self, name: str) -> None:
         driver, stated = self.drivers[name], self._bench.model(name)

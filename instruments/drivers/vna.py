@@ -21,7 +21,7 @@ _PARAMETERS = ("S11", "S12", "S21", "S22")  # row by row
 class _Analyser(Vna):
     RATING: ClassVar[VnaRating]  # the widest of the family; `configure` finds the true ends
     FORMAT: ClassVar[str] = "FORM REAL,64"
-    HOLD: ClassVar[tuple[str, ...]]
+    PREPARE: ClassVar[tuple[str, ...]]
     TRIGGER: ClassVar[str]
     AXIS: ClassVar[str]
     TRACE: ClassVar[str]
@@ -37,7 +37,7 @@ class _Analyser(Vna):
         self.write(f"CALC1:PAR:SEL 'gummel_{parameter}'")
 
     def prepare(self) -> None:
-        self.send("OUTP OFF", "*CLS", self.FORMAT, "FORM:BORD SWAP", *self.HOLD)
+        self.send("OUTP OFF", "*CLS", self.FORMAT, "FORM:BORD SWAP", *self.PREPARE)
         self._define_traces()
         self.check_errors()
 
@@ -86,7 +86,7 @@ class PNA(_Analyser):
     MODELS = r"(N52[234]\d|E836\d)[A-C]"
     SIMULATOR = "pna"
     RATING = VnaRating((900, 110e9), (-95, 20), (1, 15e6), 100_001)
-    HOLD = ("TRIG:SOUR IMM", "SENS1:SWE:MODE HOLD")
+    PREPARE = ("TRIG:SOUR IMM", "SENS1:SWE:MODE HOLD", "SOUR1:POW:COUP ON")
     TRIGGER = "SENS1:SWE:MODE SING"
     AXIS = "SENS1:X?"
     TRACE = "CALC1:DATA? SDATA"
@@ -110,7 +110,7 @@ class E5071C(_Analyser):
     SIMULATOR = "e5071c"
     RATING = VnaRating((9e3, 20e9), (-85, 10), (10, 1.5e6), 20_001)
     FORMAT = "FORM:DATA REAL"
-    HOLD = ("TRIG:SOUR BUS", "INIT1:CONT ON")
+    PREPARE = ("TRIG:SOUR BUS", "INIT1:CONT ON", "SOUR1:POW:PORT:COUP ON")
     TRIGGER = "TRIG:SING"
     AXIS = "SENS1:FREQ:DATA?"
     TRACE = "CALC1:DATA:SDAT?"
@@ -132,7 +132,7 @@ class ZNB(_Analyser):
     SIMULATOR = "znb"
     ABORT = ()  # it has no such command; a single sweep ends by itself
     RATING = VnaRating((9e3, 43.5e9), (-85, 15), (1, 10e6), 100_001)
-    HOLD = ("INIT1:CONT OFF", "SENS1:SWE:COUN 1")
+    PREPARE = ("INIT1:CONT OFF", "SENS1:SWE:COUN 1")
     TRIGGER = "INIT1:IMM"
     AXIS = "CALC1:DATA:STIM?"
     TRACE = "CALC1:DATA? SDAT"

@@ -1,4 +1,4 @@
-"""A simulated Keysight B1500 with four high-resolution SMUs and a high-power one."""
+"""A simulated Keysight B1500 with four high-resolution SMUs."""
 
 import numpy as np
 
@@ -16,9 +16,8 @@ from gummel.instruments.simulated.flex import (
 from gummel.instruments.simulated.simulator import Refusal, Simulator, Surroundings
 from gummel.instruments.simulated.smu import Meter, take_readings, within
 
-_MEDIUM = ((20, 0.1), (40, 0.05), (100, 0.02))
-_HIGH = ((20, 1), (40, 0.5), (100, 0.125), (200, 0.05))
-_MODULES = {1: "B1517A", 2: "B1517A", 3: "B1517A", 4: "B1517A", 6: "B1510A"}
+_CORNERS = ((20, 0.1), (40, 0.05), (100, 0.02))
+_MODULES = {1: "B1517A", 2: "B1517A", 3: "B1517A", 4: "B1517A"}
 _LONGEST_LINE = 254  # and the two characters that end it
 
 
@@ -26,7 +25,7 @@ class B1500(Simulator):
     MODEL = "B1500A"
     IDENTITY = "Agilent Technologies,{model},SIMULATED,A.06.02.2023.0401"
     ENDING = b"\r\n"
-    FAULT = (305, "Excess current in HPSMU.")
+    FAULT = (310, "Interlock open operation error.")
 
     def __init__(self, name: str, model: str, surroundings: Surroundings) -> None:
         super().__init__(name, model, surroundings)
@@ -38,6 +37,7 @@ class B1500(Simulator):
             "*RST": (0, 0, self._reset),
             "UNT?": (0, 1, lambda _: ";".join(f"{_MODULES.get(slot, 0)},0" for slot in range(1, 11))),
             "ERRX?": (0, 0, lambda _: '{:+d},"{}"'.format(*self.next_error("No Error."))),
+            "*LRN?": (1, 1, lambda p: self._state.learn(int(p[0]))),
             "CN": (0, 10, lambda slots: self._switch(slots, True)),
             "CL": (0, 10, lambda slots: self._switch(slots, False)),
             "DZ": (0, 10, self._zero),
@@ -111,8 +111,7 @@ class B1500(Simulator):
         if not given and output.forces_voltage != forces_voltage:
             raise Refusal(201, "Compliance must be set.")
         limit = abs(given[0]) if given else output.limit
-        corners = _HIGH if _MODULES[int(slot)] == "B1510A" else _MEDIUM
-        if not limit or not within(corners, *((peak, limit) if forces_voltage else (limit, peak))):
+        if not limit or not within(_CORNERS, *((peak, limit) if forces_voltage else (limit, peak))):
             raise Refusal(123, "Compliance must be set correctly.")
         return limit
 
@@ -133,6 +132,7 @@ class B1500(Simulator):
 
     def _set_sweep(self, forces_voltage: bool, p: Numbers) -> None:
         self._state.sweep_mode = code(p[1], 1, 4)
+        self._state.sweep_command = f"W{'V' if forces_voltage else 'I'}{','.join(f'{x:g}' for x in p)}"
         self._state.sweeps = [self._staircase(p[0], forces_voltage, p[3:5], code(p[5], 1, 1001), p[6:])]
 
     def _set_synchronous(self, forces_voltage: bool, p: Numbers) -> None:
@@ -152,7 +152,7 @@ class B1500(Simulator):
     def _set_waits(self, p: Numbers) -> None:
         if not (0 <= p[0] <= 655.35 and 0 <= p[1] <= 65.535):
             raise wrong_value()
-        self._state.waits = p[0], p[1]
+        self._state.waits = [*p, 0, 0, 0][:5]
 
     def _set_end(self, p: Numbers) -> None:
         self._state.abort, self._state.stays_at_stop = (code(x, 1, 2) == 2 for x in [*p, 1][:2])

@@ -90,7 +90,8 @@ class Circuit:
                 jw * fixture.coupling_capacitance
                 - self._admittance(drive, series, [frequency])[:, 0, low, high]
             )
-        return 1 / y + 2 * fixture.lead_resistance + fixture.cable_resistance + jw * _CABLE_INDUCTANCE
+        residual = 2 * fixture.lead_resistance + fixture.cable_resistance + jw * _CABLE_INDUCTANCE
+        return np.asarray(1 / y + residual)
 
     def scattering(self, frequencies: Floats, corrected: bool) -> Complexes:
         """S at the probe tips, or without correction as seen through the cables and bias tees."""
@@ -105,7 +106,7 @@ class Circuit:
             y = y + jw * (fixture.pad_capacitance * unit + fixture.coupling_capacitance * (2 * unit - 1))
             lifted = np.diag([_OPEN * (name in self.open_contacts) for name in self.ports])
             y = np.linalg.solve(unit + y @ lifted, y)
-        s: Complexes = np.linalg.solve(unit + _Z0 * y, unit - _Z0 * y)
+        s = np.asarray(np.linalg.solve(unit + _Z0 * y, unit - _Z0 * y), complex)
         if corrected:
             return s
         tee = 1 / (1 + 1 / (2 * _Z0 * jw * fixture.tee_capacitance))

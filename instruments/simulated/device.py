@@ -41,6 +41,9 @@ class CardDevice:
     def __init__(self, path: str | PathLike[str], instance: Mapping[str, float] | None = None) -> None:
         self.card = read_card(path, instance=instance)
         self.terminals: tuple[str, ...] = tuple(self.card.model.terminals)
+        # The equations compile at their first use, which must not make a reply late.
+        zero = np.zeros(len(self.terminals))
+        self.solve(zero == 0, zero[None], zero, 27.0).admittance(np.ones(1))
 
     def solve(self, by_voltage: NDArray[np.bool_], level: Floats, series: Floats, celsius: float) -> Solution:
         names = self.terminals

@@ -46,10 +46,20 @@ class State:
     ranges: dict[int, int] = field(default_factory=dict)
     sweeps: list[Staircase] = field(default_factory=list)
     sweep_mode: int = 1
-    waits: tuple[float, float] = (0.0, 0.0)
+    sweep_command: str = ""
+    waits: Numbers = field(default_factory=lambda: [0.0] * 5)
     abort: bool = False
     stays_at_stop: bool = False
     nplc: float = 1.0
+
+    def learn(self, group: int) -> str:
+        """The commands that would restore one group of settings."""
+        if group == 31:
+            return f"FMT1,{self.source_data:d};MM{','.join(map(str, [self.mode, *self.measured]))}"
+        if group == 33:
+            ends = f"WM{1 + self.abort},{1 + self.stays_at_stop}"
+            return f"{ends};WT{','.join(map(str, self.waits))};{self.sweep_command}".rstrip(";")
+        raise wrong_value()
 
 
 def run(text: str, commands: Mapping[str, Command]) -> str | None:

@@ -19,6 +19,7 @@ class PNA(Analyser):
         self.setting(
             "trigger", ":TRIGger[:SEQuence]:SOURce", Choice("IMMediate", "MANual", "EXTernal"), "IMM"
         )
+        self.setting("coupled", ":SOURce#:POWer:COUPle", SWITCH, True)
         self.command("*OPT?", lambda _: '"200,219"')
         self.command(":INITiate#[:IMMediate]", self._initiate)
         self.command(":CALCulate#:PARameter[:DEFine]:EXTended", self._define)
@@ -85,6 +86,7 @@ class E5071C(Analyser):
         self.setting(
             "count", ":CALCulate#:PARameter:COUNt", Number(1, 16, whole=True), 1, self._count_changed
         )
+        self.setting("coupled", ":SOURce#:POWer:PORT:COUPle", SWITCH, True)
         self.command(":TRIGger[:SEQuence]:SINGle", self._trigger)
         self.command(":CALCulate#:PARameter#:DEFine", self._define)
         self.command(

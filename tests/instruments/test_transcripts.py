@@ -1,0 +1,53 @@
+"""The exact commands of each driver. A change here is a change on somebody's bench."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from benches import connected, npn_lab
+
+from gummel.instruments import LcrMeter, LcrSetup, Smu, Source, Timing, VnaSetup
+
+CHANNELS = {"keithley2400": [""], "keithley2600": ["a", "b"], "b1500": ["1", "2"]}
+KINDS = [*CHANNELS, "e4980a", "hp4284a", "pna", "e5071c", "znb"]
+
+
+def exercise_smu(smu, channels):
+    smu.configure({channel: Source("v", 1e-8, four_wire=True) for channel in channels}, Timing(0.01, 2))
+    for channel in channels:
+        smu.turn_on(channel)
+        smu.set_level(channel, 0.1)
+    smu.trigger()
+    smu.fetch()
+    smu.sweep({channel: np.array([0.1, 0.2, 0.3]) for channel in channels})
+    smu.all_off()
+    smu.configure({channels[0]: Source("i", 2)}, Timing(0, 0.1))
+    smu.turn_on(channels[0])
+    smu.set_level(channels[0], 1e-7)
+    smu.sweep({channels[0]: np.array([1e-7, 1e-6, 1e-5])})
+
+
+def transcript(kind):
+    with npn_lab() as lab, connected(lab, kind) as driver:
+        if isinstance(driver, Smu):
+            exercise_smu(driver, CHANNELS[kind])
+        elif isinstance(driver, LcrMeter):
+            driver.configure(LcrSetup(1e6, 0.03, "long", 2, 0.05, 1))
+            driver.correct("open")
+            driver.correct("short")
+            driver.corrections()
+            driver.turn_on()
+            driver.sweep(np.array([0, -0.5, -1]))
+        else:
+            driver.configure(VnaSetup(1e8, 1e10, 21))
+            driver.correction()
+            driver.turn_on()
+            driver.sweep()
+        driver.all_off()
+        return list(lab.instruments["it"].transcript)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_commands_are_exactly_these(kind):
+    pinned = Path(__file__).parent / "transcripts" / f"{kind}.txt"
+    assert transcript(kind) == pinned.read_text(encoding="utf-8").splitlines()
