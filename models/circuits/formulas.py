@@ -73,6 +73,11 @@ class Formulas:
         self._steps.append(index)
         return Value(start, len(self._steps) - 1)
 
+    def unknown_in(self, value: Value) -> int | None:
+        """The index of the unknown that this value simply is."""
+        step = None if value.step is None else self._steps[value.step]
+        return step if isinstance(step, int) else None
+
     def apply(self, operation: str, *arguments: Value) -> Value:
         start = _result(operation, [argument.start for argument in arguments])
         if all(argument.step is None for argument in arguments):

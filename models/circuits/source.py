@@ -73,7 +73,11 @@ class Source:
     title: str = ""
     statements: list[Statement] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    controls: list[Place] = field(default_factory=list)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"{place}: the control block is not run" for place in self.controls]
 
 
 def shown(text: str) -> str:
@@ -93,7 +97,7 @@ def _lines(text: str) -> list[str]:
     return re.split(r"\r\n|\r|\n", text.rstrip("\x1a"))
 
 
-def _joined(lines: list[str], name: str, first: int, warnings: list[str]) -> Iterator[Statement]:
+def _joined(lines: list[str], name: str, first: int, controls: list[Place]) -> Iterator[Statement]:
     parts: list[str] = []
     place, control, continued = Place(name, first), None, False
     for number, line in enumerate(lines[first - 1 :], first):
@@ -102,7 +106,7 @@ def _joined(lines: list[str], name: str, first: int, warnings: list[str]) -> Ite
             control = None if line.lower().startswith(".endc") else control
         elif line.lower().startswith(".control"):
             control = Place(name, number)
-            warnings.append(f"{control}: the control block is not run")
+            controls.append(control)
         elif line and not line.startswith("*"):
             if line.startswith("+") and not parts:
                 raise Place(name, number).error("+ continues nothing (the first line is the title)")
@@ -180,7 +184,7 @@ class _Reader:
             raise place.error(f"circular include: {shown(name)} is already being read")
         if len(within) > MAX_NESTING or self._includes > MAX_INCLUDES:
             raise place.error(f"includes may be {MAX_NESTING} deep, and {MAX_INCLUDES} in all")
-        statements = list(_joined(_lines(text), str(path), 1, self.source.warnings))
+        statements = list(_joined(_lines(text), str(path), 1, self.source.controls))
         self.take(_section(statements, key[1], place) if section else statements, path.parent, (*within, key))
 
 
@@ -190,6 +194,6 @@ def read_source(path: str | PathLike[str], text: str | None = None, titled: bool
     lines = _lines(reader.text(path, str(path)) if text is None else text)
     source = reader.source
     source.title = lines[0].strip().lstrip("* ") if titled else ""
-    statements = list(_joined(lines, source.name, 1 + titled, source.warnings))
+    statements = list(_joined(lines, source.name, 1 + titled, source.controls))
     reader.take(statements, path.parent, ((path.resolve(), ""),))
     return source

@@ -1,0 +1,1 @@
+"""Finds the unknowns of users' own netlists, decks and cards."""

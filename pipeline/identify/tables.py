@@ -1,0 +1,104 @@
+"""The measured side of a deck: tables whose headings are the deck's sources and ngspice's vectors."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gummel.datasets import Flag, Measurement
+from gummel.datasets.text import OVERFLOW_FROM, SI_EXPONENTS, decode, parse_number, quote
+from gummel.pipeline.errors import InputError
+from gummel.pipeline.identify.plan import split_names
+from gummel.pipeline.optimize.problem import Floats
+
+# A sign, v or i, the part of a complex value, and one or two names.
+VECTOR = re.compile(r"(-?)([vi])(db|m|p|r|i|)\(([^\s(),]+)(?:,([^\s(),]+))?\)")
+_ALIASES = {"t": "time", "f": "frequency", "freq": "frequency", "temperature": "temp", "temp-sweep": "temp"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """`forced` holds sources, `time`, `frequency` and `temp`; `read` holds vectors, NaN where not read."""
+
+    name: str
+    place: str
+    forced: Mapping[str, Floats]
+    read: Mapping[str, Floats]
+
+
+def _cells(line: str) -> list[str]:
+    if ";" in line or "\t" in line.strip():
+        cells = next(csv.reader([line], delimiter=";" if ";" in line else "\t"))
+        return [cell.strip() for cell in cells]
+    if "(" in line:
+        return split_names(line.replace('"', ""))
+    return [cell.strip(' "') for cell in line.split(",")] if "," in line else line.split()
+
+
+def read_table(path: Path, renamed: Mapping[str, str]) -> Table | None:
+    """None for a file that is no such table. `renamed` maps headings to what they mean."""
+    with path.open("rb") as file:
+        if file.read(4) == b"\x89HDF":
+            return None
+    text = enumerate(decode(path.read_bytes()).split("\n"), 1)
+    lines = [(number, line) for number, line in text if line.strip() and line.lstrip()[0] not in "#*!%"]
+    names = [cell.lower().replace(" ", "") for cell in _cells(lines[0][1][:100_000])] if lines else []
+    renamed = {old.lower().replace(" ", ""): new.lower() for old, new in renamed.items()}
+    names = [renamed.get(name) or _ALIASES.get(name, name) for name in names]
+    # `V (mV)` is a lab file's heading with its unit.
+    if not any(
+        (m := VECTOR.fullmatch(n)) and not re.fullmatch(r"v\(m?v\)|i\([mµunp]?a\)", m[0]) for n in names
+    ):
+        return None
+    rows = []
+    for number, line in lines[1:]:
+        cells = _cells(line)
+        if len(cells) != len(names):
+            raise InputError(f"{path}, line {number}: has {len(cells)} cells under {len(names)} headings")
+        row = []
+        for name, cell in zip(names, cells, strict=True):
+            may_lack = name == "ignore" or VECTOR.fullmatch(name)
+            value = parse_number(
+                (cell.replace(",", ".") or "nan") if name != "ignore" else "nan", SI_EXPONENTS
+            )
+            if value is None or not (may_lack or abs(value) < OVERFLOW_FROM):
+                raise InputError(f"{path}, line {number}: {quote(cell)} under {name} is no number")
+            row.append(value if abs(value) < OVERFLOW_FROM else np.nan)
+        rows.append(row)
+    if not rows:
+        raise InputError(f"{path}: has headings, but no rows")
+    values = np.array(rows).T
+    columns = {name: column for name, column in zip(names, values, strict=True) if name != "ignore"}
+    for name in (name for name, count in Counter(names).items() if count > 1 and name != "ignore"):
+        if not np.array_equal(columns[name], values[names.index(name)]):  # wrdata repeats the sweep
+            raise InputError(f"{path}, line {lines[0][0]}: two different columns are called {name}")
+    read = {name: column for name, column in columns.items() if VECTOR.fullmatch(name)}
+    return Table(path.stem, str(path), {n: column for n, column in columns.items() if n not in read}, read)
+
+
+def table_of(measurement: Measurement) -> Table:
+    """A forced `vc` is the deck's source Vc. A read `ic` is the current out of Vc, and `vb` that of node b."""
+    columns, place = measurement.columns, measurement.origin.source or measurement.name
+    sound = np.ones(measurement.biases, bool)
+    for column in columns.values():
+        sound &= (column.flags & (Flag.COMPLIANCE | (Flag.OVERFLOW if column.forced else 0))) == 0
+    forced = {name: column.values[sound] for name, column in columns.items() if column.forced}
+    read = {}
+    for name, column in columns.items():
+        sources = [source for source in forced if source[0] == "v" and source[1:2] == name[1:2]]
+        values = np.where(column.flags & Flag.OVERFLOW, np.nan, column.values)[sound]
+        if not column.forced and name[0] == "i" and sources:
+            read[f"-i({min(sources, key=lambda source: source[1:] != name[1:])})"] = values
+        elif not column.forced and name[0] == "v" and len(name) in (2, 3):
+            read[f"v({','.join(name[1:])})"] = values
+    if not read:
+        raise InputError(
+            f"{place}: has nothing to compare with a deck. Head a table's columns as v(out) or i(vcc)"
+        )
+    if measurement.temperature is not None:
+        forced["temp"] = np.full(sound.sum(), measurement.temperature)
+    return Table(measurement.name, place, forced, read)
