@@ -65,12 +65,12 @@ def stability(s: Complexes) -> Floats:
 def spot_index(frequency: Floats, s: Complexes) -> int:
     """Where fT and fmax are read, for S shaped (biases, frequencies, 2, 2).
 
-    It is the frequency nearest to a tenth of the peak fT, or to half the top of the band if that is lower:
+    It is the frequency nearest to half the peak fT, or to half the top of the band if that is lower:
     above the corner of h21, and below where the parasitics bend it.
     """
     half = int(np.abs(frequency - frequency.max() / 2).argmin())
     peak = np.nan_to_num(current_gain(s[:, half]), posinf=0).max() * frequency[half]
-    return int(np.abs(frequency - min(frequency[half], max(peak / 10, frequency.max() / 20))).argmin())
+    return int(np.abs(frequency - min(frequency[half], max(peak / 2, frequency.max() / 20))).argmin())
 
 
 def cutoff_frequencies(frequency: Floats, s: Complexes, spot: int) -> tuple[Floats, Floats]:

@@ -17,7 +17,10 @@ _IN_COMMENT = re.compile(
     re.I,
 )
 _NUMBER = r"(?:[-+]|neg|[mn])?\d+(?:[.pv]\d+)?"  # m0p5 is −0.5
-_IN_NAME = re.compile(rf"(?<![a-uw-z])(v[gdbc][sbe]?|i[bcd]s?)[=_]?({_NUMBER})([mun]?[va])?(?![0-9])", re.I)
+_IN_NAME = re.compile(
+    rf"(?<![a-uw-z])(v[gdbc][sbe]?|i[bcd]s?)[=_]?({_NUMBER})([mun]?[va](?![gdbc][sbe]?[=_]?[-+mn]?\d))?(?![0-9])",
+    re.I,
+)
 
 
 def _quantity(name: str) -> str:

@@ -92,7 +92,8 @@ def _matrix(parsed: Any) -> Matrix:
     import skrf
 
     axis = skrf.Frequency.from_f(np.arange(1, len(parsed.f) + 1), unit="Hz")
-    network = skrf.Network(frequency=axis, s=parsed.s, z0=parsed.z0, s_def=parsed.s_def or "power")
+    waves = "power" if "power definition" in parsed.comments else parsed.s_def or "power"
+    network = skrf.Network(frequency=axis, s=parsed.s, z0=parsed.z0, s_def=waves)
     return from_network(network).matrices["s"]
 
 

@@ -18,8 +18,8 @@ Complexes = NDArray[np.complex128]
 Entries = Sequence[tuple[int, int]]
 
 MOST_ENTRIES = 7  # in one figure: as many as there are distinct colours
-_GRID = {"gridcolor": "#dfe3e8", "linecolor": "#9aa5b1"}
-_ROUND = {"margin": {"l": 40, "r": 40, "t": 36, "b": 36}}
+_GRID: dict[str, Any] = {"gridcolor": "#dfe3e8", "linecolor": "#9aa5b1"}
+_ROUND = {"margin": {"l": 40, "r": 40, "t": 36, "b": 36}, "showlegend": True}
 
 
 def frequency_axis(frequency: Floats) -> dict[str, Any]:
@@ -82,7 +82,7 @@ def polar_figure(
     def place(s: Complexes, _: Complexes) -> dict[str, Any]:
         return {"type": "scatterpolar", "r": np.abs(s), "theta": np.angle(s, deg=True), "text": labels}
 
-    layout = {"polar": {"radialaxis": _GRID, "angularaxis": _GRID}, **_ROUND}
+    layout = {"polar": {"radialaxis": _GRID | {"nticks": 4}, "angularaxis": _GRID}, **_ROUND}
     traces = list(_traces(measured, modelled, entries, place))
     return {"title": "Polar chart", "note": "", "data": traces, "layout": layout}
 

@@ -14,7 +14,7 @@ from gummel.models.rf_fet import ELEMENTS, response
 from gummel.models.two_port import Floats
 from gummel.pipeline.rf.refinement import Fit, Mask, Target, as_real, scales
 
-_LEAST_VARIANCE = 1e-18  # of S: no file holds more digits that mean anything
+_LEAST_VARIANCE = 1e-13  # of S: the seventh digit, below which the refinement does not search
 _PRIOR = 1e-6  # an element that the data do not see gets a thousand times its size as its error
 
 
@@ -28,7 +28,7 @@ class Confidence:
 
 
 def _inverse(normal: Floats, variance: float) -> Floats:
-    return np.linalg.inv(normal + np.diag(_PRIOR * variance + 1e-14 * normal.diagonal()))
+    return np.asarray(np.linalg.inv(normal + np.diag(_PRIOR * variance + 1e-14 * normal.diagonal())), float)
 
 
 class _Local:

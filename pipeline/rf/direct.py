@@ -109,7 +109,7 @@ def intrinsic_curves(z: Complexes, series: Floats, omega: Floats, with_ri: bool)
 
 def weighted_mean(curves: Floats, weights: Floats) -> Floats:
     squares = weights**2
-    return (_dot(squares, curves) / squares.sum(axis=-1, keepdims=True))[..., 0]
+    return np.asarray(_dot(squares, curves)[..., 0] / squares.sum(axis=-1))
 
 
 def extract_directly(

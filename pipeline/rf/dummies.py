@@ -46,7 +46,7 @@ class Dummy:
                 "or narrow the band with --range frequency=LO:HI"
             )
         if self.shares_grid(frequency):
-            return self.s[np.abs(frequency[:, None] - self.frequency).argmin(axis=1)]
+            return np.asarray(self.s[np.abs(frequency[:, None] - self.frequency).argmin(axis=1)])
         from scipy.interpolate import Akima1DInterpolator
 
         warn(f"The frequencies of {title} are not those of the device, so it is interpolated.")

@@ -46,7 +46,7 @@ def _records(
     cold: Point | None,
     name: str,
 ) -> list[BiasPoint]:
-    resistances = cold and zero_bias_resistances(cold.frequency, cold.s)
+    resistances = zero_bias_resistances(cold.frequency, cold.s) if cold else None
     cutoffs, curves = _cutoffs([one.point for one in biases]), TransferCurves(measurements)
     records = []
     for index, one in enumerate(biases):

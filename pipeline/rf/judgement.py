@@ -40,7 +40,7 @@ class Extracted:
 def relative_differences(differences: Complexes, s: Complexes) -> Floats:
     """Each |ΔS| over that parameter's rms in the band, since S12 passes through almost nothing."""
     sizes = np.sqrt(np.mean(np.abs(s) ** 2, axis=0))
-    return np.nan_to_num(np.abs(differences) / np.maximum(sizes, 1e-2), nan=1e3, posinf=1e3).ravel()
+    return np.asarray(np.fmin(np.abs(differences) / np.maximum(sizes, 1e-2), 1e3).ravel())
 
 
 def finite(value: float) -> float | None:

@@ -23,6 +23,7 @@ from gummel.pipeline.rf.scattering import (
 
 FEWEST_FREQUENCIES = 5
 _LEAST_GAIN = 2e-3  # |S21 − S12| that a calibration's own errors can give; it is 20 µS of gm
+_SURE_GAIN = 0.05  # above any noise; on a coarse grid, the curve's own bends look like noise
 _OF_ROUNDING = 1e-9  # by which a value may miss the end of a range
 
 
@@ -64,7 +65,8 @@ def on_one_grid(points: Sequence[Point]) -> list[list[int]]:
 def _has_gain(s: Complexes) -> bool:
     """Without transconductance, a FET is reciprocal. Judged low in the band, where the gain is."""
     difference = (s[:, 1, 0] - s[:, 0, 1])[: max(FEWEST_FREQUENCIES, len(s) // 2)]
-    return bool(np.sqrt(np.mean(np.abs(difference) ** 2)) > max(3 * scatter(difference), _LEAST_GAIN))
+    threshold = np.clip(3 * scatter(difference), _LEAST_GAIN, _SURE_GAIN)
+    return bool(np.sqrt(np.mean(np.abs(difference) ** 2)) > threshold)
 
 
 def _is_backwards(s: Complexes) -> bool:
@@ -148,6 +150,10 @@ def bias_points(
             if (matrix.z0 != 50).any():
                 ohms = " and ".join(dict.fromkeys(f"{z.real if not z.imag else z:g}" for z in matrix.z0))
                 notices.append(f"S-parameters that refer to {ohms} Ω are renormalised to 50 Ω.")
+            if {"ic", "vc", "vce"} & measurement.columns.keys():
+                notices.append(
+                    f"The columns are those of a bipolar transistor, which {model} does not model."
+                )
             if DEEMBEDDED not in measurement.matrices:
                 notices.append("Nothing is de-embedded here, so any pads count as part of the transistor.")
         elif measurement.matrices:

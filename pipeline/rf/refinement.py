@@ -19,6 +19,7 @@ _GAIN = 100.0  # on the residuals, so that the first λ of 1 hardly damps a star
 # With a thousand residuals, this stops within a tenth of a standard error.
 _SETTINGS = Settings(iterations=1000, tolerance=1e-5, long_step=1.0, normalise=False)
 _EXACT = 1e-7  # a difference in S below which a file's digits are the noise
+_CLOSE = 1e-5  # one at which a fit that still creeps along a valley is as good as done
 _UNEXPLAINED = 1.3  # times the noise, from which another start is tried
 
 
@@ -56,7 +57,7 @@ def scatter(values: Complexes) -> float:
 
 
 def scales(values: Floats) -> Floats:
-    return np.maximum(np.abs(values), _TYPICAL)
+    return np.asarray(np.maximum(np.abs(values), _TYPICAL))
 
 
 def as_real(values: Complexes) -> Floats:
@@ -91,7 +92,7 @@ def fit_circuit(target: Target, start: Floats, free: Mask) -> Fit:
     solution = minimise(Problem(_variables(values, scale, free), evaluate), _SETTINGS)
     values[free] = np.where(solution.at_bound, LOWEST[free], solution.values * sizes)
     residuals = (solution.residuals / _GAIN).view(complex).reshape(measured.shape)
-    settled = solution.converged or solution.cost < (_GAIN * _EXACT) ** 2 * measured.size
+    settled = solution.converged or solution.cost < (_GAIN * _CLOSE) ** 2 * measured.size
     return Fit(values, residuals, settled, solution.iterations)
 
 

@@ -52,7 +52,7 @@ def corrected_for_delay(direct: Sequence[Direct], s: Complexes, with_ri: bool) -
     curves, weights = np.array([d.curves[:CGS] for d in direct]), np.array([d.weights[:CGS] for d in direct])
     x, z, low = omega / omega[-1], s_to_z(s), slice(max(2, len(omega) // 8))
     with np.errstate(all="ignore"):
-        transfer = 1j * omega * (z[..., 0, 1] - z[..., 1, 0])
+        transfer = np.asarray(1j * omega * (z[..., 0, 1] - z[..., 1, 0]), complex)
         cgd = -(s_to_y(s[:, low])[..., 0, 1].imag @ omega[low]) / (omega[low] @ omega[low])
         trust = weights[:, RS] * np.abs(transfer) ** 2 / omega
         for _ in range(_PASSES):

@@ -25,7 +25,8 @@ class TransferCurves:
     def __init__(self, measurements: Sequence[Measurement]) -> None:
         self._curves: dict[Condition, list[tuple[Floats, Floats]]] = defaultdict(list)
         for measurement in (m for m in measurements if "id" in m.columns):
-            columns, readings = measurement.columns, defaultdict(dict[float, tuple[float, float]])
+            columns = measurement.columns
+            readings: dict[Condition, dict[float, tuple[float, float]]] = defaultdict(dict)
             flagged = np.any([c.flags & Flag.COMPLIANCE for c in columns.values()], axis=0)
             for index in np.flatnonzero(~flagged & (columns["id"].flags == 0)):
                 bias = {

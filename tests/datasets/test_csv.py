@@ -136,7 +136,7 @@ def test_typed_jfet_curves_agree_with_an_independent_reader(shared):
     folder = shared / "data/jfet-model-maker"
     assert len(load(folder)) == len(list(folder.rglob("*.csv")))
     for path in folder.rglob("*_id_*.csv"):
-        (found,) = load(path, columns={"vbat": "vds"})
+        (found,) = load(path, columns={"vbat": "vds"} if path.name.startswith("vgs") else None)
         theirs = [[bias["vd"], bias["vg"], read["id"]] for bias, read in read_jfet_csv(path)]
         assert np.array([found.columns[name].values for name in ("vds", "vgs", "id")]).T.tolist() == theirs
         assert (forced(found), found.swept, found.curve.any()) == ({"vds", "vgs"}, path.name[:3], False)

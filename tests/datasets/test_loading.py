@@ -59,9 +59,9 @@ def test_missing_empty_and_foreign_inputs(folder):
 
 
 def test_columns_rename_in_formats_that_state_their_units(folder):
-    (found,) = load(folder / "b.mdm", columns={"VC": "vce", "ve": "ignore", "absent": "vg"})
+    (found,) = load(folder / "b.mdm", columns={"VC": "vce", "ve": "ignore"})
     assert (list(found.columns), found.swept) == (["vce", "ib", "ic", "vb"], "vce")
-    for columns in ({"vc": "id"}, {"vc": "vb"}):
+    for columns in ({"vc": "id"}, {"vc": "vb"}, {"absent": "vg"}):
         with pytest.raises(DataError, match="--column"):
             load(folder / "b.mdm", columns=columns)
 
