@@ -1,6 +1,7 @@
 """A run as the terminal shows it: the preview, the progress bar and the operator's prompts."""
 
 import sys
+import time
 from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
@@ -53,39 +54,48 @@ def show_preview(plan: Path, bench: Path) -> None:
 
 
 class _Terminal:
+    """The time left is the plan's estimate, scaled by the pace so far without the operator's time."""
+
     def __init__(self, page: LivePage, simulated: bool, planned: int) -> None:
         self._page, self._simulated, self._planned = page, simulated, planned
         console = Console(stderr=True)
-        columns = bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeRemainingColumn(), "left"
-        name = bars.TextColumn("{task.description}", markup=False)
-        self.bar = bars.Progress(
-            *columns, name, console=console, transient=True, disable=not console.is_terminal
+        columns = (
+            bars.BarColumn(),
+            bars.TaskProgressColumn(),
+            bars.TextColumn("{task.description}", markup=False),
         )
+        self.bar = bars.Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
         self._task = self.bar.add_task("connecting", total=None)
-        self._left = 0.0
+        self._start, self._left = time.monotonic(), ""
 
     def advance(self, progress: Progress) -> None:
+        pace = (time.monotonic() - self._start + 1) / (progress.done + 1)
+        self._left = f"{timedelta(seconds=round(pace * max(progress.total - progress.done, 0)))} left"
         name = "".join(letter if letter.isprintable() else "?" for letter in progress.name)
-        self.bar.update(self._task, description=name, completed=progress.done, total=progress.total)
-        self._left = max(progress.total - progress.done, 0)
+        text = f"{self._left}  {name}"
+        self.bar.update(self._task, description=text, completed=progress.done, total=progress.total)
 
     def recorded(self, measurements: Sequence[Measurement]) -> None:
         self._page.show(measurements)
         if not measurements:
+            self._start = time.monotonic()
             complain(f"The curves so far: {self._page.path}")
             return
         last, count = measurements[-1], len(measurements)
-        left = "" if self._simulated or count == self._planned else f"; about {_duration(self._left)} left"
+        left = f"; {self._left}" if count < self._planned else ""
         complain(f"[{count}/{self._planned}] {last.name}: {last.points} points{left}")
 
     def ask(self, request: Request) -> None:
         if self._simulated:
             return
-        self.bar.stop()
+        asked = time.monotonic()
+        if not self.bar.disable:
+            self.bar.stop()
         complain(f"All outputs are off. {request.text} Then press Enter.")
         if not sys.stdin.readline():
             raise RunError("this needs an operator, but nobody is at the keyboard")
         self.bar.start()
+        self._start += time.monotonic() - asked
 
 
 def watch(plan_file: Path, bench_file: Path, out: Path) -> None:

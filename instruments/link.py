@@ -39,6 +39,8 @@ class Link(Adapter):  # type: ignore[misc]
             )
         except Exception as error:  # backends raise anything, down to a bare Exception
             cause = " ".join(str(error).split())
+            if "::" not in self.address:
+                cause = 'it is neither a VISA address, such as "GPIB0::24::INSTR", nor a known alias'
             raise LinkError(f"{self.label}: cannot be opened: {cause}") from error
         resource = self._visa.connection
         resource.encoding = "latin-1"  # a stale binary block must be readable, to be thrown away

@@ -123,6 +123,8 @@ class _Run:
         self.station.connect()
         for problem in self.station.silence_spares():
             self.warn(f"{problem}; the plan does not need it, but its outputs may be on")
+        for driver in self.station.drivers.values():
+            driver.prepare()
         jobs = assign(self.plan, self.bench, self.station.drivers)
         for job in jobs:
             if job.meter:

@@ -33,8 +33,7 @@ class Station:
         """Nothing is changed on any instrument until all are known to be the right ones."""
         for name in self.drivers:
             self.connect_one(name)
-        for name in self.drivers:
-            self.use(name).prepare()
+        self._touched = list(self.drivers.values())
 
     def silence_spares(self) -> list[str]:
         """Switch off what is wired to the device but not in use. Returns why some could not be."""

@@ -69,12 +69,15 @@ def write(folder, name, text):
     return folder / name
 
 
-def bench_text(smus="keithley2600", lcr="e4980a", vna="pna", simulation="", timeout="5 s", addresses=None):
-    """The npn on these instruments: simulated, or reached at `addresses` as a real bench is."""
+def bench_text(smus="keithley2600", lcr="e4980a", vna="pna", simulation="", hasty="", addresses=None):
+    """The npn on these instruments: simulated, or reached at `addresses` as a real bench is.
+
+    The instrument named `hasty` has a short timeout.
+    """
     wiring = WIRINGS[smus]
     text = 'visa_library = "@py"\n'
     for name, driver in ({name: driver for name, driver, _ in wiring} | {"lcr": lcr, "vna": vna}).items():
-        text += f'[instruments.{name}]\ndriver = "{driver}"\ntimeout = "{timeout}"\n'
+        text += f'[instruments.{name}]\ndriver = "{driver}"\ntimeout = "{0.4 if name == hasty else 5} s"\n'
         text += f'address = "{addresses[name]}"\n' if addresses else ""
     text += '[dc]\ne = "ground"\n'
     for terminal, (name, _, channel) in zip("bc", wiring, strict=True):

@@ -1,12 +1,15 @@
 """Under every fault a run recovers or stops clearly, with its outputs off and its finished data kept."""
 
+import signal
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from benches import CV, GUMMEL, HEAD, OUTPUT, RF, bench_text, write
 
 from gummel.datasets import Flag, load, run_is_complete
 from gummel.instruments.simulated import Fault
-from gummel.sweeps import RunError, measure, read_bench, read_plan, simulate
+from gummel.sweeps import Interrupted, RunError, measure, read_bench, read_plan, simulate
 
 SILENT = 'noise = { relative = "0 %", voltage = "0 V", range_floor = "0 %", capacitance = "0 F", s = 0 }\n'
 READ = {"keithley2400": ":READ?", "keithley2600": "printbuffer", "b1500": "XE"}
@@ -62,16 +65,16 @@ def test_a_broken_reply_costs_a_second_try_and_changes_no_value(tmp_path, kind, 
     plan = {"one": OUTPUT + 'integration = "2 ms"', "lcr": CV + 'aperture = "short"', "vna": RF}[instrument]
     clean = Trial(tmp_path, plan, **bench).run().kept
     faults = fault(kind, instrument, command=command, delay="0.9 s")
-    trial = Trial(tmp_path, plan, faults, timeout="0.4 s", **bench).run()
+    trial = Trial(tmp_path, plan, faults, hasty=instrument, **bench).run()
     assert (trial.error, trial.on) == ("", [])
     assert same(trial.kept, clean)
     assert "trying again" in trial.kept[0].metadata["warnings"]
 
 
-@pytest.mark.parametrize(("kind", "stride"), [("drop", 9), ("clipped", 4), ("error", 13)])
+@pytest.mark.parametrize(("kind", "stride"), [("drop", 9), ("clipped", 4), ("error", 12)])
 @pytest.mark.parametrize("instrument", ["one", "two", "lcr", "vna"])
 def test_a_fault_at_any_moment(tmp_path, kind, stride, instrument):
-    trial = Trial(tmp_path, {"lcr": CV, "vna": RF}.get(instrument, GUMMEL), smus="mixed", timeout="0.5 s")
+    trial = Trial(tmp_path, {"lcr": CV, "vna": RF}.get(instrument, GUMMEL), smus="mixed", hasty=instrument)
     clean = trial.run().kept
     for after in range(0, 1000, stride):
         planted = Fault(kind, after=after)
@@ -84,6 +87,29 @@ def test_a_fault_at_any_moment(tmp_path, kind, stride, instrument):
             trial.error
         )
     assert after > stride
+
+
+@pytest.mark.parametrize("instrument", ["one", "two", "vna"])
+def test_ctrl_c_at_any_moment(tmp_path, instrument, stride=8):
+    trial = Trial(tmp_path, RF, smus="mixed")
+    for count in range(1, len(trial.run().lab.instruments[instrument].transcript) + 1, stride):
+
+        def press(lab, count=count):
+            simulator, execute = lab.instruments[instrument], lab.instruments[instrument].execute
+
+            def interrupting(message):
+                if len(simulator.transcript) == count:
+                    signal.raise_signal(signal.SIGINT)
+                return execute(message)
+
+            simulator.execute = interrupting
+
+        with suppress(Interrupted):  # pressed while switching off at the end, it lets the run finish
+            assert len(trial.run(press).kept) == 1
+        untouched = (
+            count <= 2 and "OUTP OFF" not in trial.lab.instruments["vna"].transcript
+        )  # still connecting
+        assert trial.lab.outputs_on() == (["vna rf"] if untouched else []), count
 
 
 @pytest.mark.parametrize("smus", READ)
