@@ -2,7 +2,7 @@
 
 from gummel.models.reduction.errors import StructureError
 
-MAX_DENSE_STATES = 6_000  # about 2 GB while it is solved
+MAX_DENSE_STATES = 6_000
 MAX_SPARSE_STATES = 1_000_000
 MAX_ENTRIES = MAX_DENSE_STATES**2  # stored numbers of one matrix
 MAX_PORTS = 64

@@ -9,7 +9,7 @@ from gummel.models.reduction.system import Floats, System, relative_error
 
 _CHECKS_A_DECADE = 20
 _FEWEST_CHECKS = 80
-_NARROWEST = 1e-4  # a lossless resonance is checked this far from its centre
+_NARROWEST = 1e-4  # of its frequency: the width that a lossless resonance is taken to have
 
 
 def _peaks(errors: Floats) -> list[int]:
@@ -53,7 +53,8 @@ class Sampling:
     def _check_around(self, indices: list[int]) -> None:
         between = np.sqrt(self.frequency[:-1] * self.frequency[1:])
         beside = np.clip(np.add.outer(indices, [-1, 0]).astype(int), 0, len(between) - 1)
-        self.frequency = np.union1d(self.frequency, between[beside])
+        wide = np.diff(np.log(self.frequency))[beside] > 1.5 * _NARROWEST  # else a pole may be the midpoint
+        self.frequency = np.union1d(self.frequency, between[beside][wide])
 
     def add_samples(self, model: System, most: int) -> None:
         """Sample where the model's error peaks. New checks take the place of those that become samples."""

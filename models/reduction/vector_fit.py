@@ -24,6 +24,9 @@ from gummel.models.reduction.system import Band, Complexes, Floats, System, rela
 _FEWEST_POINTS = 8
 _MOST_POLES = 100
 _MOST_FITTED = 600  # frequencies
+_COSTLY_ORDER = 60  # above it, only a fit that gains much is worth making passive
+# Pairs above the band, in its top frequency. Enforcement uses them to remove gain there.
+_SPARE_POLES = (-0.3 + 1.3j, -1 + 2.2j, -0.08 + 1.1j)
 _ACTIVE = 1.1  # a gain that no error of measurement explains
 _PATIENCE = 10  # numbers of poles in a row that bring no gain
 
@@ -85,11 +88,15 @@ class _Fitter:
     def _fits(self, poles: int) -> Iterator[System]:
         from skrf.vectorFitting import VectorFitting
 
-        for spacing, pairs in (("lin", poles // 2), ("log", poles // 4)):
+        for spacing, spare in (("lin", 0), ("log", 0), ("lin", min(poles // 4, len(_SPARE_POLES)))):
             fit = VectorFitting(self.network[self.fitted])
             fit.max_iterations = 30
+            free = poles - 2 * spare
+            pairs = free // 2 if spacing == "lin" else free // 4
             with suppress(linalg.LinAlgError):
-                fit.vector_fit(poles - 2 * pairs, pairs, spacing, enforce_dc=False)
+                fit.vector_fit(free - 2 * pairs, pairs, spacing, enforce_dc=False)
+                fit.poles = np.append(fit.poles, 2 * np.pi * self.band[1] * np.array(_SPARE_POLES[:spare]))
+                fit.residues = np.pad(fit.residues, ((0, 0), (0, spare)))
                 yield _scattering(fit, 2 * np.pi * self.band[1])
 
     def _judged(self, waves: System) -> _Fit:
@@ -133,7 +140,10 @@ def fit_network(network: Any, *, order: int | None = None, tolerance: float | No
     fitter = _Fitter(network)
     best, curve, stalled = None, {}, 0
     for poles in _pole_counts(min((order or MAX_ORDER) // ports, _MOST_POLES, len(fitter.fitted) // 2)):
-        fit = fitter.best(poles, best.worst if best else np.inf)
+        worth = best.worst if best else np.inf
+        if tolerance and poles * ports > _COSTLY_ORDER:
+            worth = max(tolerance, worth / 2)
+        fit = fitter.best(poles, worth)
         stalled = (
             stalled + 1 if best and best.worst < 0.1 and not (fit and fit.worst < 0.9 * best.worst) else 0
         )

@@ -35,6 +35,12 @@ def test_a_symmetric_formulation_stays_passive():
     assert "semidefinite" in outcome.verdict.finding
 
 
+@pytest.mark.parametrize("order", [17, 18])
+def test_a_lossless_line_is_never_judged_at_its_poles(order):
+    outcome = reduce_system(make_system(**line(60, 0, 0)), (1e6, 1e10), order=order)
+    assert outcome.errors.max() < 1e-4 and outcome.verdict.passive
+
+
 def test_an_order_beyond_the_system_gives_the_system_and_says_so():
     outcome = reduce_system(make_system(**line(2)), BAND, order=20)
     assert outcome.order == 5 and outcome.errors.max() < 1e-9 and "order 5" in outcome.warnings[0]
