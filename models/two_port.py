@@ -62,17 +62,20 @@ def stability(s: Complexes) -> Floats:
     return k
 
 
-def spot_index(frequency: Floats, s: Complexes) -> int:
+def spot_indices(frequency: Floats, s: Complexes) -> tuple[int, int]:
     """Where fT and fmax are read, for S shaped (biases, frequencies, 2, 2).
 
-    It is the frequency nearest to half the peak fT, or to half the top of the band if that is lower:
-    above the corner of h21, and below where the parasitics bend it.
+    They are the frequencies nearest to a fifth and to half of the peak fT, or to the middle of the band if
+    that is lower. Higher up the feedback bends h21, and lower down U drowns in noise.
     """
-    half = int(np.abs(frequency - frequency.max() / 2).argmin())
+    top = frequency.max()
+    half = np.abs(frequency - top / 2).argmin()
     peak = np.nan_to_num(current_gain(s[:, half]), posinf=0).max() * frequency[half]
-    return int(np.abs(frequency - min(frequency[half], max(peak / 2, frequency.max() / 20))).argmin())
+    first, second = (np.abs(frequency - np.clip(peak / n, top / 20, top / 2)).argmin() for n in (5, 2))
+    return int(first), int(second)
 
 
-def cutoff_frequencies(frequency: Floats, s: Complexes, spot: int) -> tuple[Floats, Floats]:
-    """fT and fmax at each bias, extrapolated at −20 dB a decade from the frequency of index `spot`."""
-    return frequency[spot] * current_gain(s[:, spot]), frequency[spot] * np.sqrt(unilateral_gain(s[:, spot]))
+def cutoff_frequencies(frequency: Floats, s: Complexes, spots: tuple[int, int]) -> tuple[Floats, Floats]:
+    """fT and fmax at each bias, extrapolated at −20 dB a decade from the frequencies of these indices."""
+    low, high = spots
+    return frequency[low] * current_gain(s[:, low]), frequency[high] * np.sqrt(unilateral_gain(s[:, high]))

@@ -65,19 +65,20 @@ def cutoff_figure(
     x: Floats,
     x_axis: Mapping[str, Any],
     curve: Sequence[int] | None = None,
-    spot: int | None = None,
+    spots: tuple[int, int] | None = None,
 ) -> Figure:
     """fT and fmax against `x`, which has a value for each bias.
 
-    Lines break where `curve` changes. `spot` is the index of the frequency to extrapolate from.
+    Lines break where `curve` changes. `spots` are the indices of the frequencies to extrapolate from.
     """
-    spot = two_port.spot_index(frequency, measured) if spot is None else spot
-    dots = two_port.cutoff_frequencies(frequency, measured, spot)
-    lines = None if modelled is None else two_port.cutoff_frequencies(frequency, modelled, spot)
+    spots = two_port.spot_indices(frequency, measured) if spots is None else spots
+    dots = two_port.cutoff_frequencies(frequency, measured, spots)
+    lines = None if modelled is None else two_port.cutoff_frequencies(frequency, modelled, spots)
     breaks = np.flatnonzero(np.diff([0] if curve is None else curve)) + 1
     traces = []
     for index, name in enumerate(("fT", "fmax")):
         line = lines and {"x": np.insert(x, breaks, np.nan), "y": np.insert(lines[index], breaks, np.nan)}
         traces += dots_and_line(name, COLOURS[index], {"x": x, "y": dots[index]}, line)
-    note = f"at −20 dB a decade from {engineering(float(f'{frequency[spot]:.3g}'), 'Hz')}"
+    origins = dict.fromkeys(engineering(float(f"{frequency[spot]:.3g}"), "Hz") for spot in spots)
+    note = f"at −20 dB a decade from {' and '.join(origins)}"
     return figure("fT and fmax", traces, x_axis, axis("frequency", "Hz") | {"rangemode": "tozero"}, note)

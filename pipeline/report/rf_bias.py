@@ -118,7 +118,7 @@ def straight_line_figures(
         return
     overdrive = sign * gate[curve] - onset
     saturated = (overdrive > _LEAST_OVERDRIVE) & ~(overdrive > np.abs(drain[curve]))
-    note = f"Vth = {engineering(float(f'{sign * onset:.3g}'), 'V')}" + (", from gm" if given is None else "")
+    note = f"Vth = {engineering(float(f'{sign * onset:.3g}'), 'V')}"
     for name, power, title, unit in (
         ("rds", 0.5, "1/√(Vgs − Vth)", "1/√V"),
         ("tau", 1, "1/(Vgs − Vth)", "1/V"),
@@ -131,7 +131,13 @@ def straight_line_figures(
             line = {"x": x, "y": np.polyval(np.polyfit(x, y[used], 1), x)}
         traces = dots_and_line(name, COLOURS[0], {"x": x, "y": y[used]}, line)
         remark = note if line else f"{note}; {name} is determined at too few biases in saturation"
-        yield figure(f"{name} against {title}", traces, axis(title, unit), axis(name, found[0].unit), remark)
+        yield figure(
+            f"{name} against {title}",
+            traces,
+            axis(title, unit),
+            axis(name, found[0].unit) | {"rangemode": "tozero"},
+            remark,
+        )
 
 
 def gm_figures(records: Sequence[BiasPoint], layout: Layout) -> Iterator[Figure]:

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gummel.models.rf_fet import ELEMENTS, response
+from gummel.models.rf_fet import ELEMENTS
 from gummel.models.two_port import Floats
-from gummel.pipeline.rf.refinement import Fit, Mask, Target, as_real, scales
+from gummel.pipeline.rf.refinement import Fit, Mask, Target, as_real, scales, slopes_of
 
 _LEAST_VARIANCE = 1e-13  # of S: the seventh digit, below which the refinement does not search
 _PRIOR = 1e-6  # an element that the data do not see gets a thousand times its size as its error
@@ -36,15 +36,17 @@ class _Local:
 
     def __init__(self, target: Target, fit: Fit, own: Mask, shared: Mask, scale: Floats) -> None:
         self.scale = scale
-        columns = as_real(response(fit.values, 2 * np.pi * target.frequency)[1]())
+        columns = slopes_of(target, fit)
         residuals = as_real(fit.residuals)
         self.variance = max(float(residuals @ residuals) / (len(residuals) - own.sum()), _LEAST_VARIANCE)
         normal = columns @ columns.T * np.outer(scale, scale)
         parts = np.einsum("ejk,jk->ek", columns.reshape(len(scale), 4, -1), residuals.reshape(4, -1))
         scores = (parts[:, ::2] + parts[:, 1::2]) * scale[:, None]  # each frequency's pull on each element
         self.inverse = _inverse(normal[own][:, own], self.variance)
-        self.follows = -self.inverse @ normal[own][:, shared]
         self.influence = -self.inverse @ scores[own]
+        if not shared.any():
+            return
+        self.follows = -self.inverse @ normal[own][:, shared]
         self.shared_normal = normal[shared][:, shared] + normal[shared][:, own] @ self.follows
         self.shared_scores = scores[shared] + self.follows.T @ scores[own]
 

@@ -8,7 +8,7 @@ import numpy as np
 from gummel.datasets import Measurement
 from gummel.models.dialects import model_name
 from gummel.models.rf_fet import ELEMENTS, GDS, NAMES, terminal_gm
-from gummel.models.two_port import Floats, cutoff_frequencies, spot_index
+from gummel.models.two_port import Floats, cutoff_frequencies, spot_indices
 from gummel.pipeline.assessment import error_of, verdict_of
 from gummel.pipeline.options import Options
 from gummel.pipeline.result import BiasPoint, Result, StageRecord
@@ -32,8 +32,8 @@ def _cutoffs(points: Sequence[Point]) -> Mapping[int, tuple[float, float]]:
     found = {}
     for group in on_one_grid(points):
         frequency, s = points[group[0]].frequency, np.array([points[index].s for index in group])
-        spot = spot_index(frequency, s)
-        for index, ft, fmax in zip(group, *cutoff_frequencies(frequency, s, spot), strict=True):
+        spots = spot_indices(frequency, s)
+        for index, ft, fmax in zip(group, *cutoff_frequencies(frequency, s, spots), strict=True):
             found[index] = (ft, fmax)
     return found
 
@@ -41,13 +41,13 @@ def _cutoffs(points: Sequence[Point]) -> Mapping[int, tuple[float, float]]:
 def _records(
     biases: Sequence[Extracted],
     relative: Sequence[Floats],
-    measurements: Sequence[Measurement],
+    curves: TransferCurves,
     choices: Choices,
     cold: Point | None,
     name: str,
 ) -> list[BiasPoint]:
     resistances = zero_bias_resistances(cold.frequency, cold.s) if cold else None
-    cutoffs, curves = _cutoffs([one.point for one in biases]), TransferCurves(measurements)
+    cutoffs = _cutoffs([one.point for one in biases])
     records = []
     for index, one in enumerate(biases):
         error = error_of(relative[index])
@@ -87,7 +87,8 @@ def fit_rf(
     biases = extract_points(points, choices, notices.append)
     relative = [relative_differences(one.differences, one.point.s) for one in biases]
     name = model_name(options.name or f"{options.model}_dut")
-    records = _records(biases, relative, measurements, choices, cold, name)
+    curves = TransferCurves(measurements)
+    records = _records(biases, relative, curves, choices, cold, name)
 
     written = [index for index, record in enumerate(records) if record.subcircuit]
     # Only points without gain, such as a stray dummy, are no success.
@@ -117,4 +118,4 @@ def fit_rf(
         biases=records,
         card=library(biases, records, options.dialect),
     )
-    return Sweep(result, biases, lead, options.fixed.get(THRESHOLD))
+    return Sweep(result, biases, lead, options.fixed.get(THRESHOLD, curves.threshold(points[lead].bias)))

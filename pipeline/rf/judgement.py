@@ -1,5 +1,6 @@
 """Judges a refined bias: its errors, each element's status, and what a user must be told."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -44,7 +45,7 @@ def relative_differences(differences: Complexes, s: Complexes) -> Floats:
 
 
 def finite(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None
+    return float(value) if math.isfinite(value) else None
 
 
 def _status(one: Extracted, index: int) -> Status:
@@ -62,7 +63,7 @@ def parameters_of(one: Extracted, count: int, free: Mask, cold: Floats | None) -
         one.confidence.stderr.copy(),
     )
     stderr[GDS] *= values[GDS] ** 2
-    parameters = {}
+    parameters, flatness = {}, one.direct.flatness
     for index, element in enumerate(ELEMENTS[:count]):
         status = _status(one, index) if free[index] else "fixed"
         parameters[element.name] = ParameterResult(
@@ -73,7 +74,7 @@ def parameters_of(one: Extracted, count: int, free: Mask, cold: Floats | None) -
             meaning=element.meaning,
             settled_by=_REMEDY if index != GDS else "S-parameters to lower frequencies, or with less noise",
             direct=finite(direct[index]),
-            flatness=finite(one.direct.flatness[index]),
+            flatness=finite(flatness[index]),
             zero_bias=finite(cold[index]) if cold is not None and index < LG else None,
         )
     return parameters

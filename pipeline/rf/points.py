@@ -65,13 +65,13 @@ def on_one_grid(points: Sequence[Point]) -> list[list[int]]:
 def _has_gain(s: Complexes) -> bool:
     """Without transconductance, a FET is reciprocal. Judged low in the band, where the gain is."""
     difference = (s[:, 1, 0] - s[:, 0, 1])[: max(FEWEST_FREQUENCIES, len(s) // 2)]
-    threshold = np.clip(3 * scatter(difference), _LEAST_GAIN, _SURE_GAIN)
-    return bool(np.sqrt(np.mean(np.abs(difference) ** 2)) > threshold)
+    threshold = min(max(3 * scatter(difference), _LEAST_GAIN), _SURE_GAIN)
+    return bool(np.linalg.norm(difference) / len(difference) ** 0.5 > threshold)
 
 
 def _is_backwards(s: Complexes) -> bool:
-    low = np.nan_to_num(np.abs(s[..., : max(1, s.shape[-3] // 2), :, :]))
-    return bool(low[..., 0, 1].sum() > 1.2 * low[..., 1, 0].sum() + _LEAST_GAIN * low[..., 0, 0].size)
+    low = s[..., : max(1, s.shape[-3] // 2), :, :]
+    return bool(np.nansum(np.abs(low[..., 0, 1]) - 1.2 * np.abs(low[..., 1, 0]) - _LEAST_GAIN) > 0)
 
 
 def _label(measurement: Measurement, index: int) -> str:
@@ -161,7 +161,13 @@ def bias_points(
     for notice in notices:
         warn(notice)
     cold = [point for point in points if point.is_zero_bias]
-    points = [point for point in points if ZERO_BIAS not in point.source.metadata]
+    # Measured by itself beside biased points, it is there for the comparison.
+    aside = [
+        p
+        for p in cold
+        if ZERO_BIAS in p.source.metadata or (p.source.biases == 1 and len(cold) < len(points))
+    ]
+    points = [point for point in points if not any(point is other for other in aside)]
     if not points:
         cause = notices[0] if notices else f"{place(measurements[0])} has none."
         raise InputError(f"{model} needs two-port S-parameters over frequency. {cause}")

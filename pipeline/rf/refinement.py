@@ -1,12 +1,14 @@
 """Levenberg-Marquardt on the whole circuit, from the direct values. The residuals are differences in S."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gummel.models.rf_fet import ELEMENTS, GDS, GM, LEAST_GDS, TAU, response
+from gummel.models.rf_fet import ELEMENTS, GDS, GM, LEAST_GDS, NAMES, TAU, response
 from gummel.models.two_port import Complexes, Floats
 from gummel.pipeline.optimize import Problem, Settings, Variable, minimise
 from gummel.pipeline.rf.starts import without_series_elements
@@ -33,19 +35,20 @@ class Target:
 
 @dataclass(frozen=True)
 class Fit:
-    """`residuals` are shaped (2, 2, frequencies)."""
+    """`residuals` are shaped (2, 2, frequencies). `slopes`, if kept, are their derivatives as real rows."""
 
     values: Floats
     residuals: Complexes
     converged: bool
     iterations: int
+    slopes: Floats | None = None
 
-    @property
+    @cached_property
     def misfit(self) -> float:
         rms = float(np.sqrt(np.vdot(self.residuals, self.residuals).real / self.residuals.size))
         return rms if np.isfinite(rms) else np.inf
 
-    @property
+    @cached_property
     def noise(self) -> float:
         return scatter(self.residuals)
 
@@ -65,10 +68,15 @@ def as_real(values: Complexes) -> Floats:
     return np.ascontiguousarray(values).reshape(*values.shape[:-3], -1).view(np.float64)
 
 
+def slopes_of(target: Target, fit: Fit) -> Floats:
+    if fit.slopes is not None:
+        return fit.slopes
+    return as_real(response(fit.values, 2 * np.pi * target.frequency)[1]())
+
+
 def _variables(start: Floats, scale: Floats, free: Mask) -> list[Variable]:
-    return [
-        Variable(ELEMENTS[k].name, start[k] / scale[k], LOWEST[k] / scale[k]) for k in np.flatnonzero(free)
-    ]
+    rows = zip(NAMES, (start / scale).tolist(), (LOWEST / scale).tolist(), strict=True)
+    return [Variable(*row) for row in compress(rows, free.tolist())]
 
 
 def fit_circuit(target: Target, start: Floats, free: Mask) -> Fit:
@@ -77,13 +85,16 @@ def fit_circuit(target: Target, start: Floats, free: Mask) -> Fit:
     omega, measured = 2 * np.pi * target.frequency, target.s.transpose(1, 2, 0).copy()
     scale = scales(values)
     sizes = scale[free]
+    latest: dict[bytes, Floats] = {}
 
     def evaluate(x: Floats) -> tuple[Floats, Callable[[], Floats]]:
         values[free] = x * sizes
         s, derivatives = response(values, omega)
 
         def jacobian() -> Floats:
-            columns = as_real(derivatives())[free]
+            latest.clear()
+            latest[x.tobytes()] = as_real(derivatives())
+            columns = latest[x.tobytes()][free]
             columns *= _GAIN * sizes[:, None]
             return columns.T
 
@@ -93,7 +104,7 @@ def fit_circuit(target: Target, start: Floats, free: Mask) -> Fit:
     values[free] = np.where(solution.at_bound, LOWEST[free], solution.values * sizes)
     residuals = (solution.residuals / _GAIN).view(complex).reshape(measured.shape)
     settled = solution.converged or solution.cost < (_GAIN * _CLOSE) ** 2 * measured.size
-    return Fit(values, residuals, settled, solution.iterations)
+    return Fit(values, residuals, settled, solution.iterations, latest.get(solution.values.tobytes()))
 
 
 def refine(
@@ -127,10 +138,11 @@ def refine_together(targets: Sequence[Target], fits: Sequence[Fit], free: Mask, 
         values = start.copy()
         values[shared] = x * scale[shared]
         pairs = zip(targets, best, strict=True)
-        return [fit_circuit(target, np.where(shared, values, fit.values), own) for target, fit in pairs]
+        found = (fit_circuit(target, np.where(shared, values, fit.values), own) for target, fit in pairs)
+        return [replace(fit, slopes=None) for fit in found]
 
     def projected(target: Target, fit: Fit) -> Floats:
-        columns = as_real(response(fit.values, 2 * np.pi * target.frequency)[1]())
+        columns = slopes_of(target, fit)
         moving = (columns * scales(fit.values)[:, None])[own & (fit.values > LOWEST)].T
         slopes = (columns * scale[:, None])[shared].T
         return np.asarray(slopes - moving @ np.linalg.lstsq(moving, slopes, rcond=None)[0])
@@ -146,4 +158,4 @@ def refine_together(targets: Sequence[Target], fits: Sequence[Fit], free: Mask, 
 
     settings = Settings(iterations=40, tolerance=1e-5 / len(fits), long_step=1.0, normalise=False)
     solution = minimise(Problem(_variables(start, scale, shared), evaluate), settings)
-    return [Fit(f.values, f.residuals, f.converged, solution.iterations) for f in fits_at(solution.values)]
+    return [replace(fit, iterations=solution.iterations) for fit in fits_at(solution.values)]

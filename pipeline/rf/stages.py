@@ -1,6 +1,7 @@
 """The stages of each bias in order: direct extraction, refinement, sharing and standard errors."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from gummel.pipeline.rf.refinement import refine, refine_together
 from gummel.pipeline.rf.starts import corrected_for_delay
 from gummel.pipeline.select.gather import listed
 
+_BATCH = 16  # biases at once, whose arrays still fit the processor's cache
 _NOTHING = np.zeros(len(ELEMENTS), bool)
 _NEGLIGIBLE = np.array([element.negligible for element in ELEMENTS])
 
@@ -28,7 +30,7 @@ def _refined(point: Point, direct: Direct, start: Floats, choices: Choices) -> E
         # Where the data leave an element open, they may allow more than one minimum.
         fit = refine(point, (fit.values, direct.values), choices.fixed, thorough=True)
         (confidence,) = confidences([point], [fit], choices.free, _NOTHING)
-    return Extracted(point, direct, fit, confidence)
+    return Extracted(point, direct, replace(fit, slopes=None), confidence)  # they are large
 
 
 def _shared(biases: list[Extracted], choices: Choices, warn: Warn) -> list[Extracted]:
@@ -55,7 +57,8 @@ def _shared(biases: list[Extracted], choices: Choices, warn: Warn) -> list[Extra
 
 def extract_points(points: Sequence[Point], choices: Choices, warn: Warn) -> list[Extracted]:
     found, with_ri = {}, choices.count > RI
-    for group in on_one_grid(points):
+    grids = on_one_grid(points)
+    for group in (grid[start : start + _BATCH] for grid in grids for start in range(0, len(grid), _BATCH)):
         frequency, s = points[group[0]].frequency, np.array([points[index].s for index in group])
         direct = extract_directly(frequency, s, with_ri, choices.fixed)
         for index, paper, start in zip(group, direct, corrected_for_delay(direct, s, with_ri), strict=True):

@@ -10,12 +10,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gummel.models.rf_fet import CGD, CGS, ELEMENTS, GDS, GM, LG, RS, TAU
+from gummel.models.rf_fet import CGS, ELEMENTS, GDS, GM, LG, RS, TAU
 from gummel.models.two_port import Complexes, Floats, s_to_y, s_to_z
 from gummel.pipeline.rf.direct import Direct, intrinsic_curves, weighted_mean
 
 _ANGLES = np.linspace(-0.1, 3.0, 125)  # ωτ at the top of the band
-_PASSES = 2  # the first takes Cgd from Y12 as it was measured
 
 
 def _delay_angle(rest: Complexes, weights: Floats, x: Floats) -> Floats:
@@ -55,12 +54,9 @@ def corrected_for_delay(direct: Sequence[Direct], s: Complexes, with_ri: bool) -
         transfer = np.asarray(1j * omega * (z[..., 0, 1] - z[..., 1, 0]), complex)
         cgd = -(s_to_y(s[:, low])[..., 0, 1].imag @ omega[low]) / (omega[low] @ omega[low])
         trust = weights[:, RS] * np.abs(transfer) ** 2 / omega
-        for _ in range(_PASSES):
-            angle = _delay_angle(1 / transfer - cgd[:, None], trust / trust.max(axis=1, keepdims=True), x)
-            series = _series_elements(curves, weights, transfer * np.exp(1j * x * angle[:, None]), omega)
-            values = np.hstack([series, weighted_mean(*intrinsic_curves(z, series, omega, with_ri))])
-            cgd = values[:, CGD]
-    return values
+        angle = _delay_angle(1 / transfer - cgd[:, None], trust / trust.max(axis=1, keepdims=True), x)
+        series = _series_elements(curves, weights, transfer * np.exp(1j * x * angle[:, None]), omega)
+        return np.hstack([series, weighted_mean(*intrinsic_curves(z, series, omega, with_ri))])
 
 
 def without_series_elements(frequency: Floats, s: Complexes) -> Floats:

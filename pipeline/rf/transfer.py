@@ -10,6 +10,7 @@ from gummel.models.two_port import Floats
 from gummel.pipeline.rf.points import terminal_voltage
 
 Condition = tuple[float, float, float | None]
+_WINDOW = 0.16  # V to either side, over which a polynomial averages the noise out of a slope
 
 
 def _condition(bias: Mapping[str, float], celsius: float | None) -> Condition | None:
@@ -43,8 +44,8 @@ class TransferCurves:
                     gate, current = np.array(sorted(curve.values())).T
                     self._curves[condition].append((gate, current))
 
-    def gm(self, bias: Mapping[str, float]) -> float | None:
-        """From the finest curve that passes through the bias."""
+    def _through(self, bias: Mapping[str, float]) -> tuple[Floats, Floats, float] | None:
+        """The finest curve that passes through the bias, and the gate's level there."""
         condition, level = _condition(bias, bias.get("temperature")), terminal_voltage(bias, "g")
         if condition is None or level is None:
             return None
@@ -53,7 +54,23 @@ class TransferCurves:
         if not covering:
             return None
         gate, current = min(covering, key=lambda curve: float(np.median(np.diff(curve[0]))))
-        return float(np.interp(level, gate, np.gradient(current, gate, edge_order=2)))
+        return gate, current, level
+
+    def threshold(self, bias: Mapping[str, float]) -> float | None:
+        if not (found := self._through(bias)):
+            return None
+        gate, current, _ = found
+        sign = float(np.sign(current.sum())) or 1.0
+        onset = threshold(sign * gate, np.gradient(current, gate, edge_order=2))
+        return None if onset is None else sign * onset
+
+    def gm(self, bias: Mapping[str, float]) -> float | None:
+        if not (found := self._through(bias)):
+            return None
+        gate, current, level = found
+        distance = np.abs(gate - level)
+        near = distance <= max(_WINDOW, np.sort(distance)[2])
+        return float(np.polyfit(gate[near] - level, current[near], 3 if near.sum() > 6 else 2)[-2])
 
 
 def threshold(gate: Floats, gm: Floats) -> float | None:

@@ -49,7 +49,7 @@ def test_a_folder_gives_a_table_subcircuits_and_a_report_and_replays(gummel, lab
     assert (lab / "out/model.lib").read_text(encoding="utf-8").count(".subckt m1_00") == 4
     page = (lab / "out/report.html").read_text(encoding="utf-8")
     titles = "Smith chart|Polar chart|Phase|Stability factor|fT and fmax|which tends to Ls|Zero-bias method"
-    for title in f"{titles}|rds against 1/√|tau against 1/(|gm from RF and from DC".split("|"):
+    for title in f"{titles}|rds against 1/√|tau against 1/(|Vth = 0.5 V|gm from RF and from DC".split("|"):
         assert title in page
 
     moved = shutil.move(lab, lab.parent / "moved")

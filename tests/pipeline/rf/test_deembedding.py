@@ -6,7 +6,7 @@ import skrf
 from rf_fets import BAND, PAPER, UNIT, in_fixture, leads, measured, numpy_s, pads, s_of, write_s2p, y_of
 
 from gummel.datasets import load
-from gummel.models.two_port import cutoff_frequencies, spot_index
+from gummel.models.two_port import cutoff_frequencies, spot_indices
 from gummel.pipeline import InputError
 from gummel.pipeline.rf.deembed_files import deembed
 
@@ -40,7 +40,7 @@ def test_dummies_are_found_by_content_and_the_peak_ft_is_the_foundrys(shared, tm
     assert np.array_equal(stored.matrices["s"].values, raw.matrices["s"].values)
     assert "open-short" in stored.metadata["de-embedding"]
     s = stored.matrices["s_deemb"].values
-    ft, fmax = cutoff_frequencies(raw.frequency, s, spot_index(raw.frequency, s))
+    ft, fmax = cutoff_frequencies(raw.frequency, s, spot_indices(raw.frequency, s))
     assert ft.max() == pytest.approx(347e9, rel=0.03)
     assert np.nanmax(fmax) == pytest.approx(446e9, rel=0.1)
 
