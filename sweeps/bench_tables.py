@@ -53,6 +53,16 @@ class FixtureTable(Table):
     lead_resistance: Annotated[Ohms, _AT_LEAST_ZERO] | None = None
 
 
+class LayoutTable(Table):
+    rg: Annotated[Ohms, _AT_LEAST_ZERO] = 0.0
+    rd: Annotated[Ohms, _AT_LEAST_ZERO] = 0.0
+    rs: Annotated[Ohms, _AT_LEAST_ZERO] = 0.0
+    lg: Annotated[Henries, _AT_LEAST_ZERO] = 0.0
+    ld: Annotated[Henries, _AT_LEAST_ZERO] = 0.0
+    ls: Annotated[Henries, _AT_LEAST_ZERO] = 0.0
+    tau: Annotated[Seconds, _AT_LEAST_ZERO] = 0.0
+
+
 class NoiseTable(Table):
     relative: Annotated[Percent, _AT_LEAST_ZERO] | None = None
     range_floor: Annotated[Percent, _AT_LEAST_ZERO] | None = None
@@ -78,6 +88,7 @@ class SimulationTable(Table):
     seed: int = Field(0, ge=0)
     realtime: bool = False
     uncalibrated: list[str] = Field(default_factory=list)
+    rf_layout: LayoutTable | None = None
     fixture: FixtureTable = FixtureTable()
     noise: NoiseTable = NoiseTable()
     fault: list[FaultTable] = Field(default_factory=list)

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from gummel.instruments.simulated import CardDevice, Fault, Fixture, Lab, Noise, Resistor
 from gummel.instruments.simulated.device import Device
+from gummel.instruments.simulated.rf_mosfet import Layout, RfMosfet
 from gummel.instruments.simulated.vna import Analyser
 from gummel.sweeps.bench import Bench
 from gummel.sweeps.bench_tables import FaultTable, SimulationTable
@@ -54,13 +55,19 @@ def running(bench: Bench, lab: Lab | None = None) -> Iterator[Lab | None]:
 def _device(bench: Bench, simulation: SimulationTable) -> Device:
     if bool(simulation.card) == bool(simulation.resistor):
         raise bench.document.error(("simulation",), "needs either a card or a resistor")
+    if simulation.resistor and simulation.rf_layout:
+        raise bench.document.error(("simulation", "rf_layout"), "needs a MOSFET's card")
     if simulation.resistor:
         return Resistor(simulation.resistor)
     path = bench.document.path.parent / simulation.card
     with bench.document.at("simulation", "card"):
         if not path.is_file():
             raise ValueError(f"there is no file {path}")
-        return CardDevice(path, simulation.instance)
+        device = CardDevice(path, simulation.instance)
+    if not simulation.rf_layout:
+        return device
+    with bench.document.at("simulation", "rf_layout"):
+        return RfMosfet(device, Layout(**simulation.rf_layout.model_dump()))
 
 
 def _wire(bench: Bench, lab: Lab, simulation: SimulationTable) -> None:
