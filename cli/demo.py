@@ -53,7 +53,7 @@ def _compare(result: Result, truth: Card) -> None:
             undetermined.append(name)
     say_table(rows)
     if undetermined:
-        say(f"In the device, but not determined by these measurements: {' '.join(undetermined)}")
+        say(f"In the device, but left undetermined: {' '.join(undetermined)}")
     error = result.error
     say(f"The card fits {error.readings} readings to {error.rms:.3g} % rms, and at worst {error.max:.3g} %.")
     for warning in result.warnings:
