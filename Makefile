@@ -19,7 +19,7 @@ lint: .venv/has-lint
 	MYPYPATH=build/typing $(BIN)/mypy -p gummel
 	$(BIN)/lint-imports
 
-bench: .venv/has-test
+bench: .venv/has-test .venv/has-bench
 	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
 
 $(BIN)/pip:

@@ -50,15 +50,15 @@ def instance_text(card: Card) -> str:
 
 def card_text(card: Card, dialect: str = "ngspice", comments: Sequence[str] = ()) -> str:
     """The `.model` statement, below the comments."""
-    model = card.model
-    names = [p.name for p in model.parameters if p.name in card.values and not p.instance]
-    names = [n for n in names if card.values[n] != 0 or n not in _absent_at_zero(model)]
+    model, values = card.model, card.model.complete(card.values)
+    names = [p.name for p in model.parameters if p.name in values and not p.instance]
+    names = [n for n in names if values[n] != 0 or n not in _absent_at_zero(model)]
     check_dialect(dialect, model, names)
 
     def spelling(name: str) -> str:
         return _RENAMED.get((dialect, f"{model.name}.{name}"), _RENAMED.get((dialect, name), name))
 
-    pairs = [f"{spelling(name)}={card.values[name]:.9g}" for name in names]
+    pairs = [f"{spelling(name)}={values[name]:.9g}" for name in names]
     remarks = [*comments, *([f"Use it with {instance_text(card)}"] if instance_text(card) else [])]
     mark = "//" if dialect == "spectre" else "*"
     lines = [f"{mark} {_one_line(remark)}".rstrip() for remark in remarks]

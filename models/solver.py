@@ -113,21 +113,21 @@ class Solver:
         return kernel(self.variant, "start")(rows)
 
     def _newton(self, unknowns: Floats) -> NDArray[np.bool_]:
-        step_of = kernel(self.variant, "step")
-        active = np.arange(len(unknowns))
-        rows = self.rows
+        step_of, count = kernel(self.variant, "step"), unknowns.shape[1]
+        rows, active, ones = self.rows, np.arange(len(unknowns)), np.ones(count)
         for _ in range(PLAIN_STEPS):
             step = step_of(rows)
-            rows[:, : step.shape[1]] += step
-            moving = ~(np.square(step) @ np.ones(step.shape[1]) < TOLERANCE**2)
+            rows[:, :count] += step
             if rows is not self.rows:
-                unknowns[active] = rows[:, : step.shape[1]]
-            active, rows = active[moving], rows[moving]
-            if not len(active):
-                break
+                unknowns[active] = rows[:, :count]
+            moving = np.flatnonzero(~(np.square(step, out=step) @ ones < TOLERANCE**2))
+            if not len(moving):
+                return np.ones(len(unknowns), bool)
+            unsettled = active[moving]
+            if 2 * len(moving) < len(rows):  # only then is the copy worth its time
+                rows, active = rows.take(moving, axis=0), unsettled
         solved = np.ones(len(unknowns), bool)
-        if len(active):
-            unknowns[active], solved[active] = self._guarded_newton(active)
+        unknowns[unsettled], solved[unsettled] = self._guarded_newton(unsettled)
         return solved
 
     def _guarded_newton(self, points: NDArray[np.intp]) -> tuple[Floats, NDArray[np.bool_]]:

@@ -7,19 +7,36 @@ if TYPE_CHECKING:
     from gummel.pipeline.errors import FitError, InputError
     from gummel.pipeline.extraction import extract
     from gummel.pipeline.recipes.reader import recipe_text
+    from gummel.pipeline.reduce.reduction import reduce_model
+    from gummel.pipeline.reduce.result import Reduction
     from gummel.pipeline.replaying import replay
     from gummel.pipeline.result import Result, read_result
+    from gummel.pipeline.rf.deembed_files import deembed
 
-__all__ = ["FitError", "InputError", "Result", "extract", "read_result", "recipe_text", "replay"]
+__all__ = [
+    "FitError",
+    "InputError",
+    "Reduction",
+    "Result",
+    "deembed",
+    "extract",
+    "read_result",
+    "recipe_text",
+    "reduce_model",
+    "replay",
+]
 
 # Loaded on first use, so that a plot does not wait for the models.
 _HOMES = {
     "FitError": "errors",
     "InputError": "errors",
+    "Reduction": "reduce.result",
     "Result": "result",
+    "deembed": "rf.deembed_files",
     "extract": "extraction",
     "read_result": "result",
     "recipe_text": "recipes.reader",
+    "reduce_model": "reduce.reduction",
     "replay": "replaying",
 }
 

@@ -106,6 +106,19 @@ def correlated_pairs(correlations: Mapping[str, Mapping[str, float]]) -> list[tu
     )
 
 
+def part_warnings(parts: Mapping[str, Error]) -> Iterator[str]:
+    """`parts` are the regions of priority, the main one first."""
+    names = list(parts)
+    worse = [
+        f"{parts[n].rms:.0f} % {n}" for n in names[1:] if parts[n].rms > max(3 * parts[names[0]].rms, GOOD)
+    ]
+    if worse:
+        yield (
+            f"The card is made for {names[0]} operation, where it is within {parts[names[0]].rms:.2g} % rms. The model "
+            f"cannot follow the rest ({', '.join(worse)}), so that weighs less."
+        )
+
+
 def fit_warnings(error: Error, noise: float | None, sweeps: list[SweepRecord]) -> Iterator[str]:
     misfits = sorted(
         ((s.error.rms, s) for s in sweeps if s.error and s.error.rms > FAIR), key=lambda pair: -pair[0]

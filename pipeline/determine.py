@@ -1,16 +1,26 @@
 """Finds which parameters the data determine, and returns the others to their defaults."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gummel.models.model import Model
 from gummel.pipeline.device_fit import DeviceFit
-from gummel.pipeline.fit_state import LEAST_VARIANCE, State, refined, settings_for, worth_of_a_parameter
-from gummel.pipeline.optimize import Solution, Uncertainty, Variable, uncertainty
+from gummel.pipeline.fit_state import (
+    LEAST_VARIANCE,
+    State,
+    misfit,
+    refined,
+    settings_for,
+    worth_of_a_parameter,
+)
+from gummel.pipeline.optimize import Problem, Solution, Uncertainty, Variable, uncertainty
+from gummel.pipeline.optimize.profile import profiled_stderr
 from gummel.pipeline.select.readings import Kind
 
-MISFIT_SHARE = 0.01  # that a parameter must remove, to stay
+MISFIT_SHARE = 0.02  # by which the misfit may grow in all, for a card without its doubtful parameters
+PRIOR = 0.29  # of its range: the error of a parameter of which only the bounds are known
+LINEAR_WITHIN = 0.08  # relative error up to which the linearised one is trusted
 VAGUE_FACTOR = 0.5  # standard error over value, for a parameter that is fitted as a logarithm
 VAGUE_SHARE = 0.125  # standard error over range, for one that is not
 
@@ -29,7 +39,7 @@ def _errors(state: State, fit: DeviceFit, solution: Solution) -> Uncertainty:
     # Voltages are read far more finely than currents, and would flatter the variance.
     coarse = solution.residuals[fit.kind != Kind.VOLTAGE]
     variance = coarse @ coarse / max(len(coarse) - len(state.variables), 1)
-    return uncertainty(state.problem(fit, list(state.variables)), max(variance, LEAST_VARIANCE))
+    return uncertainty(state.problem(fit, list(state.variables)), max(variance, LEAST_VARIANCE), PRIOR)
 
 
 def is_vague(variable: Variable, stderr: float) -> bool:
@@ -44,41 +54,67 @@ def _is_an_effect(model: Model, variable: Variable) -> bool:
 
 
 def _doubtful(state: State, model: Model, errors: Uncertainty, solution: Solution) -> list[str]:
-    """The parameters that may be dispensable. The vaguest come first, and among equals the latest."""
-    needed = np.sqrt(2 * worth_of_a_parameter(solution, MISFIT_SHARE) / errors.variance)
-    ranked = []
+    """The parameters that may be dispensable. The vaguest come first, and the likes of IS and BF last.
+
+    A leakage term that has taken over the ideal one's part leaves that vague or at a bound. So with
+    such a parameter in doubt, leakage is too, and goes first.
+    """
+    needed = np.sqrt(2 * worth_of_a_parameter(solution) / errors.variance)
+    ranked, leakage, usurped = [], [], False
     for index, variable in enumerate(state.variables.values()):
-        stderr = float(errors.stderr[index])
+        stderr, is_effect = float(errors.stderr[index]), _is_an_effect(model, variable)
         size = variable.high - variable.low if variable.scale == "linear" else abs(variable.start)
-        faint = _is_an_effect(model, variable) and variable.start < needed * stderr
-        if faint or solution.at_bound[index] or is_vague(variable, stderr):
-            ranked.append((max(size / stderr, 0.1), -index, variable.name))
-    return [name for _, _, name in sorted(ranked)]
+        in_doubt = bool(solution.at_bound[index]) or is_vague(variable, stderr)
+        if in_doubt or (is_effect and variable.start < needed * stderr):
+            is_core = variable.scale == "log" and not is_effect
+            ranked.append((is_core, max(size / stderr, 0.1), -index, variable.name))
+        if variable.scale == "log":
+            leakage += [variable.name] if is_effect and model.by_name[variable.name].unit == "A" else []
+            usurped |= in_doubt and not is_effect
+    return [*(leakage if usurped else []), *(name for *_, name in sorted(ranked))]
 
 
-def _widened(variable: Variable, stderr: float) -> float:
-    """An error that is symmetric in the logarithm is longer upwards. Two errors cover that side."""
-    if variable.scale == "linear" or variable.start == 0:
+def _without(state: State, name: str, solution: Solution) -> State:
+    """What was pressed against a bound starts afresh, since the cause may be gone."""
+    pressed = [v for v, at_bound in zip(state.variables.values(), solution.at_bound, strict=True) if at_bound]
+    fresh = {v.name: replace(v, start=state.seeds[v.name]) for v in pressed if v.scale == "log"}
+    return replace(state, variables={**state.variables, **fresh}).without([name])
+
+
+def _honest_stderr(full: Problem, cost: float, errors: Uncertainty, variable: Variable, own: float) -> float:
+    """A dropped parameter is unknown, not known to be at its default.
+
+    So the others keep the errors that they had beside it, and how far they moved without it.
+    """
+    index = [v.name for v in full.variables].index(variable.name)
+    moved = variable.start - full.variables[index].start
+    stderr = max(own, float(np.hypot(errors.stderr[index], moved / 2)))
+    size = (variable.high - variable.low) / 4 if variable.scale == "linear" else variable.start
+    if stderr < LINEAR_WITHIN * size:
         return stderr
-    return variable.start * float(np.expm1(min(2 * stderr / variable.start, 20))) / 2
+    return profiled_stderr(full, cost, errors, index, variable.start, stderr)
 
 
 def determine(state: State, fit: DeviceFit, solution: Solution) -> Determined:
     """Drop doubtful parameters one by one, as long as the fit without each is as good within noise."""
     errors = _errors(state, fit, solution)
-    with_all = dict(zip(state.variables, errors.stderr.tolist(), strict=True))
+    with_all = (state.problem(fit, list(state.variables)), solution.cost, errors)
+    tolerated = solution.cost + MISFIT_SHARE * misfit(solution)
     settings = settings_for(fit, 0.05, 40)
     needed: set[str] = set()
     while doubtful := [name for name in _doubtful(state, fit.model, errors, solution) if name not in needed]:
-        smaller = state.without(doubtful[:1])
+        smaller = _without(state, doubtful[0], solution)
         smaller, trial = refined(smaller, fit, list(smaller.variables), settings)
-        if smaller.variables and trial.cost - solution.cost < worth_of_a_parameter(solution, MISFIT_SHARE):
+        if smaller.variables and trial.cost < max(solution.cost + worth_of_a_parameter(solution), tolerated):
             state, solution = smaller, trial
             errors = _errors(state, fit, solution)
         else:
             needed.add(doubtful[0])
 
-    stderr = {}
-    for (name, variable), own in zip(state.variables.items(), errors.stderr.tolist(), strict=True):
-        stderr[name] = _widened(variable, max(own, with_all[name]))
+    stderr = {
+        name: own if at_bound else _honest_stderr(*with_all, variable, own)
+        for (name, variable), own, at_bound in zip(
+            state.variables.items(), errors.stderr.tolist(), solution.at_bound, strict=True
+        )
+    }
     return Determined(state, solution, stderr, errors.correlation)

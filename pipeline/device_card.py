@@ -14,6 +14,7 @@ from gummel.models.dialects import check_dialect
 from gummel.models.model import Model
 from gummel.models.solver import Floats
 from gummel.pipeline import assessment
+from gummel.pipeline.balance import dc_parts
 from gummel.pipeline.determine import Determined, determine
 from gummel.pipeline.device_fit import DeviceFit
 from gummel.pipeline.direct.families import FAMILIES
@@ -133,6 +134,8 @@ def fit_device(
 ) -> DeviceCard:
     model, family = MODELS[options.model], FAMILIES[options.model]
     options = options.model_copy(update={"fixed": recipe.set | options.fixed})
+    if options.floor is not None:  # the user has chosen the readings, so they all count alike
+        recipe = recipe.model_copy(update={"priority": []})
     given = {name: value for name, value in options.fixed.items() if name != "TEMP"}
     for name, value in given.items():
         check_value(model, name, value)
@@ -145,7 +148,7 @@ def fit_device(
     )
     fixed = _fixed(readings, given)
     state, stages = _staged(readings, recipe, fixed, progress)
-    joint = joint_fit(readings, state, recipe, options)
+    joint = joint_fit(readings, state, family, recipe, options)
     fitted = determine(joint.state, joint.fit, joint.solution)
 
     readings, values = joint.readings, fitted.state.values
@@ -160,7 +163,18 @@ def fit_device(
         )
     )
 
-    verdict = assessment.verdict_of(error, joint.solution.converged or fitted.solution.converged)
+    parts = {
+        name: assessment.error_of(relative[part])
+        for name, part in dc_parts(readings, family, recipe).items()
+        if part.any()
+    }
+    converged = joint.solution.converged or fitted.solution.converged
+    verdict = assessment.verdict_of(error, converged)
+    if verdict == "failed" and assessment.verdict_of(next(iter(parts.values()), error), converged) in (
+        "good",
+        "fair",
+    ):
+        verdict = "poor"  # the card still serves in its main region
     varying = [name for name in readings.bias.instance if name not in fixed]
     parameters = _parameters(model, recipe, fixed, fitted, varying)
     sweeps, outliers = assessment.sweep_records(readings, family, relative), assessment.outliers_of(readings)
@@ -174,6 +188,7 @@ def fit_device(
         error=error,
         noise=noise,
         warnings=[
+            *assessment.part_warnings(parts),
             *assessment.fit_warnings(error, noise, sweeps),
             *assessment.parameter_warnings(parameters),
             *_notices(joint, parameters, len(outliers)),

@@ -15,10 +15,11 @@ LEAST_VARIANCE = 1e-10  # a misfit of 0.001 % is rounding, and no evidence for a
 
 @dataclass(frozen=True)
 class State:
-    """`held` are never fitted. `variables` carry their latest values as their starts."""
+    """`held` are never fitted. `variables` carry their latest values as their starts, and `seeds` their first."""
 
     held: Mapping[str, float]
     variables: Mapping[str, Variable] = field(default_factory=dict)
+    seeds: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def values(self) -> dict[str, float]:
@@ -32,15 +33,15 @@ class State:
             # An effect is linear below a third of what its start expects.
             knee = 3 * start if bounds.scale == "log-or-infinite" else (start or 1e-6 * bounds.max) / 3
             variables[name] = Variable(name, start, bounds.min, bounds.max, bounds.scale, knee)
-        return State(self.held, variables)
+        return State(self.held, variables, {**self.seeds, **seeds})
 
     def without(self, names: Sequence[str]) -> "State":
-        return State(self.held, {name: v for name, v in self.variables.items() if name not in names})
+        return replace(self, variables={name: v for name, v in self.variables.items() if name not in names})
 
     def moved(self, names: Sequence[str], solution: Solution) -> "State":
         pairs = zip(names, solution.values.tolist(), strict=True)
-        return State(
-            self.held, {**self.variables, **{n: replace(self.variables[n], start=x) for n, x in pairs}}
+        return replace(
+            self, variables={**self.variables, **{n: replace(self.variables[n], start=x) for n, x in pairs}}
         )
 
     def problem(self, fit: DeviceFit, names: Sequence[str]) -> Problem:
@@ -60,14 +61,13 @@ def refined(
     return state.moved(names, solution), solution
 
 
-def worth_of_a_parameter(solution: Solution, misfit_share: float) -> float:
-    """The fall in the sum of squares that one more parameter must bring.
-
-    Against noise, that is Schwarz's criterion. A misfit is smooth, and any parameter at all takes up
-    a little of it, so it must also remove a share of that.
-    """
+def worth_of_a_parameter(solution: Solution) -> float:
+    """The fall in the sum of squares that is beyond noise, by Schwarz's criterion."""
     count = len(solution.residuals)
-    variance = max(solution.cost / max(count - len(solution.values), 1), LEAST_VARIANCE)
-    noise = spread(np.diff(solution.residuals, 2)) ** 2 / 6
-    misfit = max(solution.cost - 3 * count * noise, 0)
-    return max(max(log(count), 4) * variance, misfit_share * misfit)
+    return max(log(count), 4) * max(solution.cost / max(count - len(solution.values), 1), LEAST_VARIANCE)
+
+
+def misfit(solution: Solution) -> float:
+    """The part of the sum of squares that is plainly smooth. Any parameter at all takes up a little of it."""
+    noise = spread(np.diff(solution.residuals, 2)) ** 2 / 6 if len(solution.residuals) > 2 else 0
+    return max(solution.cost - 3 * len(solution.residuals) * noise, 0)

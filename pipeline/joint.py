@@ -1,10 +1,12 @@
 """The joint fit of all parameters to all readings, which ends every recipe."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from gummel.pipeline.balance import balanced
 from gummel.pipeline.device_fit import DeviceFit
+from gummel.pipeline.direct.family import Family
 from gummel.pipeline.fit_state import LEAST_VARIANCE, State, refined, settings_for
 from gummel.pipeline.optimize import Search, Solution, multistart, spread
 from gummel.pipeline.options import Options
@@ -26,23 +28,6 @@ class Joint:
     search: Search
 
 
-def _balanced(readings: Readings, state: State, recipe: Recipe) -> Readings:
-    """Weigh each kind of small-signal reading by its own scatter, against that of the currents.
-
-    Else a model's misfit to DC curves would bend parameters that a clean C-V sweep has settled.
-    """
-    kinds = readings.kind[readings.kept]
-    if not (kinds == Kind.CURRENT).any() or kinds.max() <= Kind.VOLTAGE:
-        return readings
-    residuals, weight = DeviceFit(readings, readings.kept).residuals(state.values), readings.weight.copy()
-    variance = {kind: np.mean(residuals[kinds == kind] ** 2) + LEAST_VARIANCE for kind in np.unique(kinds)}
-    for index, series in enumerate(readings.series):
-        if series.kind > Kind.VOLTAGE and series.kind in variance and series.name not in recipe.uncertainty:
-            ratio = np.sqrt(variance[Kind.CURRENT] / variance[series.kind])
-            weight[readings.series_index == index] = np.clip(ratio, 0.1, 10)
-    return replace(readings, weight=weight)
-
-
 def _without_outliers(readings: Readings, state: State) -> tuple[Readings, State]:
     """Fit under a Cauchy loss whose scale follows the residuals down, then name what stays far off."""
     fit, names = DeviceFit(readings, readings.kept), list(state.variables)
@@ -60,12 +45,32 @@ def _without_outliers(readings: Readings, state: State) -> tuple[Readings, State
     return readings.without(outliers, OUTLIER), state
 
 
-def joint_fit(readings: Readings, state: State, recipe: Recipe, options: Options) -> Joint:
+def _revived(state: State, fit: DeviceFit, recipe: Recipe) -> State:
+    """An effect that an early stage let fade has no slope by which to return, so it starts again."""
+    names = list(state.variables)
+    problem = state.problem(fit, names)
+    values = np.array([variable.start for variable in problem.variables])
+    residuals, jacobian = problem.evaluate(values)
+    felt = np.square(jacobian() * values).sum(axis=0) > np.mean(residuals**2)
+    faded = [n for n, is_felt in zip(names, felt, strict=True) if not is_felt]
+    if not any(state.variables[name].scale == "log" for name in faded):
+        return state
+    again = state.seeded({name: state.seeds[name] for name in faded}, recipe.parameters)
+    again, solution = refined(again, fit, names, settings_for(fit, 0.1, 30))
+    return again if solution.cost < residuals @ residuals else state
+
+
+def joint_fit(readings: Readings, state: State, family: Family, recipe: Recipe, options: Options) -> Joint:
+    names = list(state.variables)
     if options.robust:
         readings, state = _without_outliers(readings, state)
-    readings = _balanced(readings, state, recipe)
-    fit, names = DeviceFit(readings, readings.kept), list(state.variables)
-    search = multistart(
-        state.problem(fit, names), options.starts, options.seed, settings_for(fit, 0.01, ITERATIONS)
-    )
-    return Joint(readings, fit, state.moved(names, search.best), search.best, search)
+    weighted = balanced(readings, state.values, family, recipe)
+    fit = DeviceFit(weighted, weighted.kept)
+    state = _revived(state, fit, recipe)
+    if weighted is not readings:  # the weights follow the fit once more
+        state, _ = refined(state, fit, names, settings_for(fit, 0.5, 30))
+        weighted = balanced(readings, state.values, family, recipe)
+        fit = DeviceFit(weighted, weighted.kept)
+    settings = settings_for(fit, 0.01, ITERATIONS)
+    search = multistart(state.problem(fit, names), options.starts, options.seed, settings)
+    return Joint(weighted, fit, state.moved(names, search.best), search.best, search)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gummel.models.card import with_defaults
+from gummel.pipeline.balance import balanced
 from gummel.pipeline.device_fit import DeviceFit
 from gummel.pipeline.direct.family import Family
-from gummel.pipeline.fit_state import State, refined, settings_for, worth_of_a_parameter
+from gummel.pipeline.fit_state import State, misfit, refined, settings_for, worth_of_a_parameter
 from gummel.pipeline.optimize import Solution
 from gummel.pipeline.recipes.schema import Recipe, Stage
 from gummel.pipeline.result import StageRecord
@@ -84,19 +85,30 @@ class Stages:
         if not any(starts) and (stage.optional or not starts):
             return state, StageRecord(name=stage.name, outcome="no data")
 
-        fit = DeviceFit(self.readings, chosen)
+        readings = self.readings
+        if stage.refit and self.recipe.priority:
+            readings = balanced(
+                readings.without(~chosen, "of another stage"), state.values, self.family, self.recipe
+            )
+        fit = DeviceFit(readings, chosen)
         settings = settings_for(fit, 0.5, ITERATIONS)
 
         def fitted(start: Mapping[str, float]) -> tuple[State, Solution]:
             return refined(state.seeded(start, self.recipe.parameters), fit, free(start), settings, SOFTEN)
 
         trials = [fitted(start) for start in starts]
-        best, solution = min(trials, key=lambda trial: trial[1].cost)
+        # Starts come in the order of their likelihood, so a later one must be better beyond noise.
+        least = min((solution for _, solution in trials), key=lambda solution: solution.cost)
+        level = least.cost + worth_of_a_parameter(least)
+        best, solution = next(trial for trial in trials if trial[1].cost <= level)
         outcome = "fitted"
         if stage.optional:
             before, plain = fitted({})
             added = max(len(best.variables) - len(state.variables), 1)
-            if plain.cost - solution.cost < added * worth_of_a_parameter(solution, MISFIT_SHARE):
+            needed = MISFIT_SHARE * misfit(solution)
+            if stage.optional is True:
+                needed = max(needed, worth_of_a_parameter(solution))
+            if needed and plain.cost - solution.cost < added * needed:
                 best, solution, outcome = before, plain, "no better"
         record = StageRecord(
             name=stage.name,

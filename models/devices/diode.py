@@ -1,6 +1,6 @@
 """The SPICE diode with ngspice's recombination and high-injection terms. Breakdown is left out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from symengine import exp, log, sqrt
@@ -55,4 +55,11 @@ def equations(p: Any, v: Callable[[str, str], Expr]) -> Equations:
     )
 
 
-DIODE = Model("diode", "d", {1: "d"}, ("p", "n"), PARAMETERS, lambda p: (("p", "n"),), equations)
+def complete(values: Mapping[str, float]) -> Mapping[str, float]:
+    """NR is 2 by the manuals but 1 in ngspice 39, so a card with ISR always states it."""
+    return {"NR": 2, **values} if values.get("ISR") else values
+
+
+DIODE = Model(
+    "diode", "d", {1: "d"}, ("p", "n"), PARAMETERS, lambda p: (("p", "n"),), equations, complete=complete
+)

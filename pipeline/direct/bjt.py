@@ -4,10 +4,11 @@ import numpy as np
 
 from gummel.pipeline.direct import bjt_starts
 from gummel.pipeline.direct.family import Family, junction_start, thermal_start
+from gummel.pipeline.select.bipolar_rf import wire_bipolar
 from gummel.pipeline.select.readings import Kind, Mask, Readings
-from gummel.pipeline.select.wiring import wire_transistor
 
 ACTIVE = 0.35  # V of vce, from which the second junction's current is lost beside the first's
+SATURATED = 0.45  # V across the second junction
 STEEPEST = 90.0  # 1/V: twice the slope of ln I of an ideal junction at −15 °C
 
 
@@ -25,8 +26,8 @@ def _polarity(readings: Readings) -> int:
 
 
 def _active(readings: Readings, emitter: str, collector: str) -> Mask:
-    across = readings.v(collector, emitter)
-    return (across >= ACTIVE) | ((readings.v("b", collector) <= 0.02) & (across > 0))
+    across, second = readings.v(collector, emitter), readings.v("b", collector)
+    return ((across >= ACTIVE) & ~(second > SATURATED)) | ((second <= 0.02) & (across > 0))
 
 
 def _drive(readings: Readings) -> np.ndarray:
@@ -48,6 +49,20 @@ def _after_a_jump(readings: Readings) -> Mask:
         if "Gummel" in _sweep(readings, curve) and abs(run[index]) > 1e-3:
             spoilt |= curve & (_drive(readings) >= max(drive[index], drive[index + 1]))
     return spoilt[readings.point]
+
+
+def _avalanche_onset(readings: Readings) -> float:
+    """The vcb from which some output curve's base current falls for good. In the model it is flat."""
+    vcb, base, onset = readings.v("c", "b"), readings.i("b"), np.inf
+    telling = readings.points_of(readings.kept & readings.is_at(Kind.CURRENT, "b")) & (vcb > 0.15)
+    for curve in np.unique(readings.curve[telling]):
+        points = np.flatnonzero(telling & (readings.curve == curve))
+        points = points[np.argsort(vcb[points])]
+        if len(points) >= 6 and np.ptp(readings.v("b", "e")[points]) < 0.005 and base[points[:3]].min() > 0:
+            holds = np.flatnonzero(base[points] > 0.9 * np.median(base[points[:3]]))
+            if holds[-1] < len(points) - 2:
+                onset = min(onset, vcb[points[holds[-1] + 1]])
+    return max(onset, 0.4)
 
 
 def _substrate_conducts(readings: Readings) -> Mask:
@@ -77,6 +92,8 @@ def _beyond_model(readings: Readings, floor_given: bool) -> Readings:
     readings = readings.without(_after_a_jump(readings), "past a jump in the curve, as from oscillation")
     readings = readings.without(_sum_of_the_others(readings), "the sum of the other two currents")
     if not floor_given:
+        avalanche = (readings.v("c", "b") >= _avalanche_onset(readings))[readings.point]
+        readings = readings.without(is_dc & avalanche, "avalanche, which the model lacks")
         transport = readings.is_at(Kind.CURRENT, "c") | readings.is_at(Kind.CURRENT, "e")
         shorted = np.abs(readings.v("c", "e"))[readings.point] < 0.005
         readings = readings.without(transport & shorted, "at vce = 0, where large currents cancel")
@@ -106,16 +123,18 @@ def _low_current(readings: Readings) -> Mask:
 
 
 FAMILY = Family(
-    wire=wire_transistor,
+    wire=wire_bipolar,
     junctions=(("b", "e"), ("b", "c")),
     polarity=_polarity,
-    idle=lambda readings: np.abs(_drive(readings)) < 0.03,
+    drive=lambda readings: np.where(readings.bias.by_voltage.all(axis=1), _drive(readings), np.nan),
     beyond_model=_beyond_model,
     sweep=_sweep,
     regions={
         "forward": lambda readings: _active(readings, "e", "c")[readings.point],
         "reverse": lambda readings: _active(readings, "c", "e")[readings.point],
         "low-current": _low_current,
+        "base-emitter": lambda readings: readings.is_at(Kind.CAPACITANCE, "b", "e"),
+        "base-collector": lambda readings: readings.is_at(Kind.CAPACITANCE, "b", "c"),
     },
     starts={
         "forward": bjt_starts.forward,

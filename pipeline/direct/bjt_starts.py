@@ -74,7 +74,13 @@ def _base_current(mode: _Mode, saturation: float, n: float) -> tuple[float, floa
 
 
 def _early_voltage(mode: _Mode) -> float:
-    """The median over the output curves, or a value whose effect is small."""
+    """The median over the output curves, or else a value whose effect is small.
+
+    NaN where the other junction's voltage was not swept, lest the fit use it to mend something else.
+    """
+    voltages = (mode.other, mode.drive - mode.other)
+    if any(np.ptp(v[np.isfinite(v)]) < 0.3 for v in voltages if np.isfinite(v).any()):
+        return np.nan
     slopes = []
     for curve in np.unique(mode.curve):
         here = (mode.curve == curve) & np.isfinite(mode.output) & np.isfinite(mode.other)

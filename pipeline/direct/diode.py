@@ -3,7 +3,7 @@
 import numpy as np
 
 from gummel.models.solver import Floats
-from gummel.pipeline.direct.family import Family, Values, junction_start, thermal_start, vt_at
+from gummel.pipeline.direct.family import Family, Values, junction_start, line, thermal_start, vt_at
 from gummel.pipeline.select.diode_wiring import wire_diode
 from gummel.pipeline.select.readings import Kind, Mask, Readings
 
@@ -54,7 +54,18 @@ def both_ends(readings: Readings, chosen: Mask, values: Values) -> list[dict[str
             nr = max(2.0, 1.5 * law["N"])
             isr = share * current[0] / np.expm1(min(voltage[0] / (nr * vt), 200))
             starts.append(law | {"ISR": isr, "NR": nr, "IKF": knee * current[-1]})
-    return starts
+    return starts + _mostly_recombination(voltage, current, vt, position <= 0.5)
+
+
+def _mostly_recombination(voltage: Floats, current: Floats, vt: float, lower: Mask) -> list[dict[str, float]]:
+    """The lower half as recombination alone, and an ideal current that overtakes it further up."""
+    slope, intercept = line(voltage[lower], np.log(current[lower]))
+    if not 0 < slope * vt < 1 / 1.4:
+        return []
+    law = {"ISR": float(np.exp(intercept)), "NR": 0.95 / (slope * vt), "N": 1.1, "RS": vt / current[-1]}
+    crossings = np.quantile(voltage, [0.6, 0.85])
+    saturations = np.exp(intercept + crossings * (slope - 1 / (1.1 * vt)))
+    return [law | {"IS": float(saturation) / 2, "IKF": current[-1]} for saturation in saturations]
 
 
 def _beyond_model(readings: Readings, floor_given: bool) -> Readings:
@@ -66,7 +77,7 @@ FAMILY = Family(
     wire=wire_diode,
     junctions=(("p", "n"),),
     polarity=lambda readings: 1,
-    idle=lambda readings: (readings.v("p", "n") <= 0) & (readings.v("p", "n") > -0.3),
+    drive=lambda readings: readings.v("p", "n"),
     beyond_model=_beyond_model,
     sweep=lambda readings, points: "I-V",
     starts={

@@ -21,8 +21,10 @@ Start = Callable[[Readings, Mask, Values], list[dict[str, float]]]
 
 @dataclass(frozen=True)
 class Family:
-    """`idle` marks the bias points where the device is off. `sweep` names a curve by its bias points.
+    """The hooks of one kind of device.
 
+    `drive` is the junction voltage in which its currents are exponential, and NaN where there is none.
+    `sweep` names a curve by its bias points.
     `beyond_model` leaves out what the model cannot describe; it is told whether the user gave a floor.
     `always_written` are on the card even at their default, lest SPICE derive them from others.
     """
@@ -30,7 +32,7 @@ class Family:
     wire: Callable[[Measurement, Model], Wired]
     junctions: tuple[Branch, ...]
     polarity: Callable[[Readings], int]
-    idle: Callable[[Readings], Mask]
+    drive: Callable[[Readings], Floats]
     beyond_model: Callable[[Readings, bool], Readings]
     sweep: Callable[[Readings, Mask], str]
     starts: Mapping[str, Start]

@@ -86,6 +86,11 @@ def _strong(readings: Readings) -> Mask:
     return strong
 
 
+def _above_threshold(readings: Readings) -> Mask:
+    above: Mask = ~(channel_of(readings).current <= _weak_inversion_limit(readings))[readings.point]
+    return above
+
+
 def _largest(readings: Readings) -> Mask:
     """The DC readings of the device whose smaller dimension is largest."""
     instance = readings.bias.instance
@@ -100,7 +105,7 @@ JFET = Family(
     wire=wire_transistor,
     junctions=(("g", "s"), ("g", "d")),
     polarity=_polarity,
-    idle=lambda readings: np.zeros(len(readings.curve), bool),
+    drive=lambda readings: np.full(len(readings.curve), np.nan),
     beyond_model=_beyond_model,
     sweep=_sweep,
     regions={"strong": _strong},
@@ -114,7 +119,7 @@ JFET = Family(
 MOS1 = replace(
     JFET,
     junctions=(("b", "s"), ("b", "d")),
-    regions={"strong": _strong, "largest": _largest},
+    regions={"strong": _strong, "largest": _largest, "above-threshold": _above_threshold},
     starts={
         "square-law": fet_starts.square_law,
         "geometry": fet_starts.geometry,
@@ -123,5 +128,5 @@ MOS1 = replace(
     always_written=("VTO", "KP", "GAMMA", "PHI"),
 )
 MOS3 = replace(
-    MOS1, starts={**MOS1.starts, "level-3": fet_starts.level_3, "short-channel": fet_starts.short_channel}
+    MOS1, starts={**MOS1.starts, "level-3": fet_starts.level_3, "small-channel": fet_starts.small_channel}
 )

@@ -126,7 +126,7 @@ def level_3(readings: Readings, chosen: Mask, values: Values) -> Starts:
     if len(channel.vgs) < 3:
         return []
     cox, vds = OXIDE / values["TOX"], float(channel.vds.max())
-    length, width = (float(readings.instance(name, values)[points].min()) for name in "LW")
+    length = float(readings.instance("L", values)[points].min())
     drive = max(float(channel.vgs.max()) - readings.polarity * values["VTO"], 0.1)
     modulation = square_law(readings, chosen, values) or [{"LAMBDA": 0.01}]
     pinched = min(modulation[0]["LAMBDA"] * vds, 0.3) * length
@@ -136,18 +136,18 @@ def level_3(readings: Readings, chosen: Mask, values: Values) -> Starts:
         "ETA": 0.01 / vds * cox * length**3 / 8.15e-22,
         "NSUB": 2 * SILICON * 1e-6 / CHARGE * values["KAPPA"] * vds / pinched**2,
         "KAPPA": values["KAPPA"],
-        "DELTA": 0.02 * cox * width / (np.pi / 2 * SILICON),
-        "GAMMA": values["GAMMA"],
     }
     velocity = values["UO"] * 1e-4 * drive / length
     return [start | {"VMAX": 3 * velocity}, start | {"VMAX": 0.5 * velocity}, start]
 
 
-def short_channel(readings: Readings, chosen: Mask, values: Values) -> Starts:
-    if not values["NSUB"]:
-        return []
-    length = float(readings.instance("L", values)[readings.points_of(chosen)].min())
-    return [{"XJ": share * length} for share in (0.03, 0.3)]
+def small_channel(readings: Readings, chosen: Mask, values: Values) -> Starts:
+    """Both terms start small. The sharing of bulk charge peaks in XJ, so there is a start on either side."""
+    length, width = (
+        float(readings.instance(name, values)[readings.points_of(chosen)].min()) for name in "LW"
+    )
+    narrow = {"DELTA": 0.01 * OXIDE / values["TOX"] * width / (np.pi / 2 * SILICON)}
+    return [narrow | {"XJ": share * length} for share in (0.03, 0.3)] if values["NSUB"] else [narrow]
 
 
 def geometry(readings: Readings, chosen: Mask, values: Values) -> Starts:

@@ -16,10 +16,10 @@ class Uncertainty:
     variance: float
 
 
-def uncertainty(problem: Problem, least_variance: float = 0.0) -> Uncertainty:
+def uncertainty(problem: Problem, least_variance: float = 0.0, prior: float = 1e3) -> Uncertainty:
     """The linearised errors at the problem's start.
 
-    A direction that the data do not see at all gets a thousand times its range as its error.
+    A direction that the data do not see at all gets `prior` times its range as its error.
     """
     space = Coordinates(problem.variables)
     values = space.values(space.start)
@@ -32,7 +32,7 @@ def uncertainty(problem: Problem, least_variance: float = 0.0) -> Uncertainty:
     # By the singular values of J, since forming JᵀJ would round the vague directions away.
     _, singular, directions = np.linalg.svd(np.linalg.qr(scaled, mode="r"))
     singular = np.pad(singular, (0, len(values) - len(singular)))
-    covariance = (directions.T / (singular**2 / variance + 1e-6)) @ directions
+    covariance = (directions.T / (singular**2 / variance + prior**-2)) @ directions
     sigma = np.sqrt(covariance.diagonal())
     signed = sigma * np.sign(space.slopes(values))
     return Uncertainty(sigma * np.abs(space.slopes(values)), covariance / np.outer(signed, signed), variance)

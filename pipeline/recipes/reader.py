@@ -40,6 +40,7 @@ def _check_against_model(recipe: Recipe, source: str) -> None:
             raise InputError(f"{source}: {table} {name}: {error}") from None
         if table == "parameters" and (name == "TNOM" or model.by_name[name].instance):
             raise InputError(f"{source}: parameters {name}: it can be set, but not fitted")
+    _check_known(f"{source}: priority", "the regions", recipe.priority, family.regions)
     for number, stage in enumerate(recipe.stage, 1):
         place = f"{source}: stage {number} ({stage.name})"
         _check_known(place, "the regions", stage.region, [*GENERAL_REGIONS, *family.regions])

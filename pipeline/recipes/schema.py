@@ -1,6 +1,6 @@
 """What a recipe may say. docs/recipes.md describes each key."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -43,7 +43,7 @@ class Stage(Region):
     start: str | dict[str, float] = Field(default_factory=dict)
     refit: bool = False
     restart: bool = False
-    optional: bool = False
+    optional: bool | Literal["with-misfit"] = False
 
 
 class StatedUncertainty(Strict):
@@ -56,6 +56,7 @@ class Recipe(Strict):
     model: str
     stage: Annotated[list[Stage], Field(min_length=1)]
     parameters: dict[str, Limits]
+    priority: list[str] = Field(default_factory=list)
     keep: Region = Region()
     set: dict[str, float] = Field(default_factory=dict)
     uncertainty: dict[str, StatedUncertainty] = Field(default_factory=dict)

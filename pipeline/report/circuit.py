@@ -84,6 +84,8 @@ def circuit_report(found: Identified, result: Result) -> str:
         name: p.model_copy(update={"status": "not_determined"}) if p.status == "undetermined" else p
         for name, p in result.parameters.items()
     }
+    view = result_view(result)
+    view["result"] = result.model_copy(update={"parameters": listed})
     pairs = zip(found.subject.targets, found.modelled, strict=True)
     return render_page(
         "circuit.html",
@@ -95,5 +97,5 @@ def circuit_report(found: Identified, result: Result) -> str:
             (target, float(values[0])) for target, values in pairs if len(values) == 1 and found.q is None
         ],
         engineering=engineering,
-        **result_view(result) | {"result": result.model_copy(update={"parameters": listed})},
+        **view,
     )

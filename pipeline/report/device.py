@@ -48,7 +48,8 @@ def _figure(readings: Readings, modelled: Floats, index: int, record: SweepRecor
     curves = [here[numbers == number] for number in np.unique(numbers)]
     swept = measurement.columns.get(measurement.swept)
     x = np.zeros(len(modelled))
-    x[here] = swept.values if swept else np.arange(1, len(here) + 1)
+    rows = readings.row[readings.point[here]]
+    x[here] = swept.values[rows] if swept else rows + 1
     x = np.where(np.abs(x) < 1e30, x, np.nan)
     log_x = swept is not None and swept.unit == "A" and _is_logarithmic(swept.values, "")
     log_y = series.kind == Kind.CURRENT and _is_logarithmic(

@@ -81,7 +81,8 @@ def _reasons(measurement: Measurement, wired: Wired) -> list[np.ndarray]:
         if column.forced:
             invalid |= (column.flags & Flag.OVERFLOW) > 0
     return [
-        np.select([limited, invalid | read.overflow], [IN_COMPLIANCE, OVERFLOW], "") for read in wired.reads
+        np.select([limited[read.rows], invalid[read.rows] | read.overflow], [IN_COMPLIANCE, OVERFLOW], "")
+        for read in wired.reads
     ]
 
 
@@ -114,8 +115,8 @@ def gather(
         ),
         curve=np.concatenate([m.curve + first for m, first in zip(measurements, curves, strict=False)]),
         row=np.concatenate([np.arange(count) for count in counts]),
-        point=np.concatenate([offsets[source] + np.arange(counts[source]) for source, _ in reads]),
-        series_index=np.repeat(np.arange(len(reads)), [counts[source] for source, _ in reads]),
+        point=np.concatenate([offsets[source] + np.arange(counts[source])[r.rows] for source, r in reads]),
+        series_index=np.repeat(np.arange(len(reads)), [len(read.values) for _, read in reads]),
         value=value,
         frequency=valid(np.concatenate([np.broadcast_to(r.frequency, r.values.shape) for _, r in reads])),
         null=np.zeros(len(value)),

@@ -8,6 +8,7 @@ from gummel.models.solver import Floats
 from gummel.pipeline.select.readings import Kind, Mask, Readings
 
 FLOOR_IN_SIGMAS = 20  # at the floor, noise is 5 % of the reading
+LEAST_SLOPE = 4.0  # 1/V: of ln I, for an emission coefficient near 10
 SMALLEST = 8  # readings in which the search for noise begins
 
 
@@ -36,20 +37,39 @@ def _sigma(size: Floats, zigzag: Floats) -> float:
     return sigma
 
 
-def above_estimated_floor(readings: Readings, idle: Mask, relative: float) -> Readings:
-    """`idle` marks the points where the device is off: what is read there is offset or leakage.
+def _irregular(readings: Readings, drive: Floats) -> Floats:
+    """How far a current is off the exponential that it should follow; NaN where it follows it.
 
-    `relative` is the uncertainty of a large reading, against which the noise sets the weights.
+    One that stalls is offset or leakage, all of it. One that bends more than two junctions' laws can
+    where they meet is noisy by that much.
     """
+    value, run = readings.value, np.where(readings.joins_next, np.diff(drive, append=np.nan), np.nan)
+    with np.errstate(all="ignore"):
+        slope = np.diff(np.log(np.abs(value)), append=np.nan) / run
+        stalls = (np.abs(run) > 1e-3) & (slope < LEAST_SLOPE) & (drive > -0.1)
+        before, after = np.roll(value, 1), np.roll(value, -1)
+        off = np.abs(value - np.sign(np.where(run > 0, after, before)) * np.sqrt(np.abs(before * after)))
+        even = (np.abs(run) > 1e-3) & (np.abs(np.roll(run, 1) / run - 1) < 0.05) & (drive > 0.15)
+        bends = even & (off > (0.08 + (run / 0.1) ** 2) * np.abs(value))
+    return np.where(bends, off, np.where(stalls, np.abs(value) / 2, np.nan))
+
+
+def above_estimated_floor(readings: Readings, drive: Floats, relative: float) -> Readings:
+    """`relative` is the uncertainty of a large reading, against which the noise sets the weights."""
     zigzag, size = _zigzag(readings), np.abs(readings.value)
-    noise, floor = np.zeros((2, len(size)))
+    drive = drive[readings.point]
+    irregular = _irregular(readings, drive)
+    noise = np.zeros(len(size))
     for index, series in enumerate(readings.series):
         here = readings.series_index == index
-        if series.kind == Kind.CURRENT and (valid := here & readings.kept).any():
-            sigma = _sigma(size[valid], zigzag[valid])
-            offsets = size[valid & idle[readings.point]]
-            noise[here] = sigma
-            floor[here] = FLOOR_IN_SIGMAS * max(sigma, float(np.median(offsets)) / 2 if len(offsets) else 0)
+        if series.kind == Kind.CURRENT and (valid := here & readings.kept & (size > 0)).any():
+            # Only the lower decades tell, since resistance flattens the curve at the top.
+            lowest, highest = size[valid & ~(drive < -0.1)].min(initial=np.inf), size[valid].max()
+            signs = irregular[
+                valid & np.isfinite(irregular) & (size < min(np.sqrt(lowest * highest), highest / 1e3))
+            ]
+            noise[here] = max(_sigma(size[valid], zigzag[valid]), np.median(signs) if len(signs) else 0)
+    floor = FLOOR_IN_SIGMAS * noise
     quiet = readings.without(
         (readings.kind == Kind.CURRENT) & (size <= floor), "under the estimated noise floor"
     )

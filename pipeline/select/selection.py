@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gummel.datasets import Measurement
+from gummel.datasets.formats.csv import UNRECOGNISED
 from gummel.models.model import Model
 from gummel.pipeline.direct.family import Family
 from gummel.pipeline.errors import InputError
@@ -16,7 +17,7 @@ from gummel.pipeline.select import capacitance, noise
 from gummel.pipeline.select.gather import Warn, gather, listed
 from gummel.pipeline.select.readings import Kind, Mask, Readings
 from gummel.pipeline.select.regions import known_quantity, within_polygon, within_ranges
-from gummel.pipeline.select.wiring import place_of
+from gummel.pipeline.select.wiring import place_of, wrong_device
 
 FEWEST_READINGS = 6
 USUAL_UNCERTAINTY = 0.01  # relative, of a reading far above the noise
@@ -37,12 +38,15 @@ def _wired(
 ) -> Readings:
     pairs = [(m, family.wire(m, model)) for m in measurements if "dummy" not in m.metadata]
     unused = [place_of(measurement) for measurement, wired in pairs if not wired.reads]
+    if not pairs:
+        raise InputError("the input holds no measurement of a device")
     if len(unused) == len(pairs):
-        raise InputError(
-            f"{listed(unused) or 'the input'}: nothing was read that the {model.name} model describes"
-        )
+        raise wrong_device(pairs[0][0], model, "nothing was forced and read at its terminals")
     if unused:
         warn(f"Not used, as nothing was read there that the {model.name} model describes: {listed(unused)}.")
+    headings = (m.metadata.get(UNRECOGNISED, "").split(", ") for m, _ in pairs)
+    if unknown := list(dict.fromkeys(name for names in headings for name in names if name)):
+        warn(f"Columns not understood, so not used: {listed(unknown, 8)}. --column NAME=MEANING names one.")
     readings = gather([pair for pair in pairs if pair[1].reads], model, options.fixed, warn)
     devices = sorted({measurement.device for measurement in readings.measurements} - {""})
     if len(devices) > 1 and not readings.bias.instance:
@@ -54,7 +58,7 @@ def _above_floor(readings: Readings, family: Family, floor: float | None) -> Rea
     small_signal = readings.kind > Kind.VOLTAGE
     readings = readings.without(small_signal & (readings.value <= 0), "not positive")
     if floor is None:
-        readings = noise.above_estimated_floor(readings, family.idle(readings), USUAL_UNCERTAINTY)
+        readings = noise.above_estimated_floor(readings, family.drive(readings), USUAL_UNCERTAINTY)
         readings = noise.away_from_zero_crossings(readings)
     else:
         small = (np.abs(readings.value) < floor) | (readings.value == 0)

@@ -8,7 +8,7 @@ from gummel.datasets import Flag, Measurement
 from gummel.models.model import Model
 from gummel.models.solver import Floats
 from gummel.pipeline.errors import InputError
-from gummel.pipeline.select.readings import Kind, Mask, Series
+from gummel.pipeline.select.readings import Indices, Kind, Mask, Series
 
 QUASI_STATIC = 1e3  # Hz, for a capacitance whose test frequency is not recorded
 # Extrapolating from a fifth of fT errs by under 2 % for a beta of 30 or more.
@@ -21,6 +21,7 @@ class Read:
     values: Floats
     overflow: Mask | bool = False
     frequency: Floats | float = QUASI_STATIC
+    rows: Indices | slice = field(default_factory=lambda: slice(None))  # the bias points that have a value
 
 
 @dataclass(frozen=True)
@@ -118,9 +119,7 @@ def wire_transistor(measurement: Measurement, model: Model) -> Wired:
     }
     known = _potentials(measurement, model, is_dc)
     if not (fed or known):
-        if measurement.matrices or not is_dc:
-            return Wired(np.ones(len(model.terminals), bool), np.zeros((measurement.biases, 0)))
-        raise wrong_device(measurement, model, f"nothing is forced on {', '.join(model.terminals)}")
+        return Wired(np.ones(len(model.terminals), bool), np.zeros((measurement.biases, 0)))
     if is_dc and (missing := [t for t in (control, output) if t not in known and t not in fed]):
         raise wrong_device(measurement, model, f"it gives neither v{missing[0]} nor a forced i{missing[0]}")
 

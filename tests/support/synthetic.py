@@ -45,7 +45,7 @@ def grid(inner, outer):
     return np.tile(inner, len(outer)), np.repeat(outer, len(inner)), np.repeat(range(len(outer)), len(inner))
 
 
-def _bias(card, forced, celsius):
+def bias_of(card, forced, celsius):
     """`forced` is written for an n-type device; terminals that it leaves out are grounded."""
     count = max(np.size(values) for values in forced.values())
     names = [f"i{t}" if f"i{t}" in forced else f"v{t}" for t in card.model.terminals]
@@ -63,7 +63,7 @@ def _measurement(card, name, columns, forced, curve, celsius):
 
 
 def dc(card, name, read, curve=(), celsius=27.0, **forced):
-    bias, columns = _bias(card, forced, celsius)
+    bias, columns = bias_of(card, forced, celsius)
     response = ngspice.responses(card, bias)
     for column in read.split():
         columns[column] = Column(
@@ -74,7 +74,7 @@ def dc(card, name, read, curve=(), celsius=27.0, **forced):
 
 def c_v(card, pair, celsius=27.0, **forced):
     """An LCR meter at 1 MHz, with its high side at the pair's first terminal."""
-    bias, columns = _bias(card, forced, celsius)
+    bias, columns = bias_of(card, forced, celsius)
     y = ngspice.admittance_column(card, bias, np.full(len(bias.level), 1e6), pair[0])
     columns[f"c{pair}"] = Column(-y[:, card.model.terminals.index(pair[1])].imag / (2e6 * np.pi), "F")
     return _measurement(card, f"c{pair}", columns, forced, (), celsius)

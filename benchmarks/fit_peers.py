@@ -1,0 +1,136 @@
+"""One Gummel-Poon fit of 16 parameters, as gummel does it and as engineers script it today."""
+
+from collections.abc import Callable
+
+import timing  # noqa: F401 (before numpy)
+
+# isort: split
+import numpy as np
+import synthetic
+from scipy.optimize import least_squares
+
+from gummel.models import Card, ngspice, parse_card
+from gummel.models.devices import MODELS
+from gummel.pipeline.device_fit import DeviceFit
+from gummel.pipeline.direct.families import FAMILIES
+from gummel.pipeline.fit_state import State, refined, settings_for
+from gummel.pipeline.options import Options
+from gummel.pipeline.recipes.reader import parse_recipe, recipe_text
+from gummel.pipeline.select.selection import select
+
+Floats = np.typing.NDArray[np.float64]
+Currents = Callable[[dict[str, float]], Floats]
+
+TRUTH = parse_card(
+    ".model q npn IS=2e-15 NF=1.01 BF=180 ISE=3e-14 NE=1.6 VAF=60 IKF=40m "
+    "NR=1.02 BR=4 ISC=5e-14 NC=1.7 VAR=12 IKR=8m RB=60 RE=1.2 RC=9"
+)
+# What a careful engineer would guess.
+START = {"IS": 1e-15, "NF": 1.0, "BF": 100, "ISE": 1e-14, "NE": 1.5, "VAF": 100, "IKF": 0.1, "NR": 1.0}
+START |= {"BR": 2, "ISC": 1e-14, "NC": 1.5, "VAR": 20, "IKR": 0.02, "RB": 30, "RE": 0.5, "RC": 5}
+VT = 0.025864917
+
+
+def _values(x: Floats) -> dict[str, float]:
+    """The peers fit logarithms too. They count from 1, since their difference steps are relative."""
+    return {
+        name: start * float(np.exp(each - 1)) for (name, start), each in zip(START.items(), x, strict=True)
+    }
+
+
+class Case:
+    """About 500 bias points with 0.5 % noise, simulated by ngspice."""
+
+    def __init__(self) -> None:
+        gummel = np.linspace(0.35, 0.95, 61)
+        swept, vb, curve = synthetic.grid(np.linspace(0.3, 5, 38), np.linspace(0.6, 0.8, 6))
+        ve, back, back_curve = synthetic.grid(np.linspace(0.3, 3, 30), np.linspace(0.6, 0.8, 5))
+        sweeps = [
+            synthetic.dc(TRUTH, "forward", "ib ic", vb=gummel, vc=gummel),
+            synthetic.dc(TRUTH, "reverse", "ib ie", vb=gummel, ve=gummel),
+            synthetic.dc(TRUTH, "output", "ib ic", curve, vc=swept, vb=vb),
+            synthetic.dc(TRUTH, "reverse output", "ib ie", back_curve, ve=ve, vb=back),
+        ]
+        self.measurements = synthetic.noisy(sweeps, seed=0)
+        self.recipe = parse_recipe(recipe_text("bjt"), "bjt", "bjt")
+        self.options = Options(model="bjt", floor=0)
+        self.readings = select(
+            self.measurements, MODELS["bjt"], FAMILIES["bjt"], self.recipe, self.options, print
+        )
+
+    def rms(self, values: dict[str, float]) -> float:
+        return 100 * float(
+            np.sqrt(np.mean(DeviceFit(self.readings, self.readings.kept).residuals(values) ** 2))
+        )
+
+    def gummel(self) -> dict[str, float]:
+        fit = DeviceFit(self.readings, self.readings.kept)
+        state = State({}).seeded(START, self.recipe.parameters)
+        return refined(state, fit, list(START), settings_for(fit, 0.01))[0].values
+
+    def _residuals(self, currents: Currents, x: Floats) -> Floats:
+        readings = self.readings
+        modelled = currents(_values(x))[readings.point, readings.terminal]
+        return ((modelled - readings.value) / np.abs(readings.value))[readings.kept]
+
+    def _tolerance(self) -> float:
+        """The same as ours: stop when a hundredth of χ² is left to gain."""
+        return 0.01 / self.readings.kept.sum()
+
+    def scipy(self, currents: Currents) -> dict[str, float]:
+        found = least_squares(
+            lambda x: self._residuals(currents, x),
+            np.ones(len(START)),
+            diff_step=1e-5,
+            ftol=self._tolerance(),
+        )
+        return _values(found.x)
+
+    def lmfit(self) -> dict[str, float]:
+        import lmfit
+
+        found = lmfit.minimize(
+            lambda p: self._residuals(self.numpy_model, np.array([p[name].value for name in START])),
+            lmfit.create_params(**dict.fromkeys(START, 1.0)),
+            ftol=self._tolerance(),
+        )
+        return _values(np.array([found.params[name].value for name in START]))
+
+    def ngspice_model(self, values: dict[str, float]) -> Floats:
+        return ngspice.responses(Card(TRUTH.model, values), self.readings.bias)
+
+    def numpy_model(self, p: dict[str, float]) -> Floats:
+        """All points at once, by limited Newton steps on the two junction voltages."""
+        vc, vb, ve = self.readings.bias.level.T
+
+        def currents(vbe: Floats, vbc: Floats) -> tuple[Floats, Floats]:
+            forward, reverse = (
+                p["IS"] * np.expm1(vbe / (p["NF"] * VT)),
+                p["IS"] * np.expm1(vbc / (p["NR"] * VT)),
+            )
+            ibe = forward / p["BF"] + p["ISE"] * np.expm1(vbe / (p["NE"] * VT))
+            ibc = reverse / p["BR"] + p["ISC"] * np.expm1(vbc / (p["NC"] * VT))
+            knee = (1 + np.sqrt(1 + 4 * (forward / p["IKF"] + reverse / p["IKR"]))) / 2
+            return (forward - reverse) * (1 - vbc / p["VAF"] - vbe / p["VAR"]) / knee - ibc, ibe + ibc
+
+        def mismatch(vbe: Floats, vbc: Floats) -> Floats:
+            ic, ib = currents(vbe, vbc)
+            drop = ib * p["RB"]
+            return np.array(
+                [vbe + drop + (ic + ib) * p["RE"] - (vb - ve), vbc + drop - ic * p["RC"] - (vb - vc)]
+            )
+
+        vbe, vbc = np.minimum(vb - ve, 0.7), np.minimum(vb - vc, 0.7)
+        with np.errstate(all="ignore"):
+            for _ in range(60):
+                f = mismatch(vbe, vbc)
+                (a, c), (b, d) = (
+                    (mismatch(vbe + 1e-7, vbc) - f) / 1e-7,
+                    (mismatch(vbe, vbc + 1e-7) - f) / 1e-7,
+                )
+                steps = np.array([b * f[1] - d * f[0], c * f[0] - a * f[1]]) / (a * d - b * c)
+                vbe, vbc = vbe + np.minimum(steps[0], 0.1), vbc + np.minimum(steps[1], 0.1)
+                if not np.abs(steps).max() > 1e-9:
+                    break
+            ic, ib = currents(vbe, vbc)
+        return np.column_stack([ic, ib, -ic - ib])
