@@ -182,3 +182,27 @@ def read(path: Path) -> Iterator[Measurement]:
         group = _child(file, "measurements")
         for index in range(int(group.attrs["count"])):
             yield _read_measurement(_child(group, f"{index:06}"))
+
+
+def read_labels(path: Path) -> Iterator[tuple[str, str, float | None, dict[str, str]]]:
+    """Each measurement's name, device, temperature and metadata."""
+    with _opened(path) as file:
+        group = _child(file, "measurements")
+        for index in range(int(group.attrs["count"])):
+            item = _child(group, f"{index:06}")
+            yield (
+                _text(item, "name"),
+                _text(item, "device"),
+                _number(item, "temperature"),
+                _mapping(item, "metadata"),
+            )
+
+
+def read_some(path: Path, positions: Iterable[int]) -> list[Measurement]:
+    with _opened(path) as file:
+        group, found = _child(file, "measurements"), []
+        for position in positions:
+            if not 0 <= position < int(group.attrs["count"]):
+                raise DataError(f"has no measurement at position {position}")
+            found.append(_read_measurement(_child(group, f"{position:06}")))
+        return found

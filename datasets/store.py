@@ -1,11 +1,14 @@
 """Runs on disk: one HDF5 file, or while it is being measured a folder of small ones."""
 
+import os
 import shutil
-from collections.abc import Iterable, Mapping
+import sys
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType, TracebackType
-from typing import Self
+from typing import Self, TypeVar
 
 from gummel.datasets.errors import DataError
 from gummel.datasets.files import PathLike, make_folder, new_file, refuse_existing, sync_folder
@@ -15,6 +18,19 @@ PARTS_SUFFIX = ".parts"
 
 _HEADER = "header.h5"
 _NO_ATTRIBUTES: Mapping[str, str] = MappingProxyType({})
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A measurement of a run without its arrays."""
+
+    position: int
+    name: str
+    device: str
+    temperature: float | None
+    metadata: Mapping[str, str]
 
 
 class StoreError(RuntimeError):
@@ -30,25 +46,72 @@ def is_unfinished(path: Path) -> bool:
     return not path.is_file() and (parts_folder(path) / _HEADER).is_file()
 
 
+def _part_names(folder: Path) -> list[str]:
+    names = (name for name in os.listdir(folder) if name.endswith(".h5") and name[:-3].isdecimal())  # noqa: PTH208
+    return sorted(names, key=lambda name: int(name[:-3]))
+
+
 def run_files(path: Path) -> list[Path]:
     if not is_unfinished(path):
         return [path]
     folder = parts_folder(path)
-    parts = (part for part in folder.glob("*.h5") if part.stem.isdecimal())
-    return [folder / _HEADER, *sorted(parts, key=lambda part: int(part.stem))]
+    return [folder / name for name in (_HEADER, *_part_names(folder))]
+
+
+def _from_either(path: Path, parts: Callable[[Path, list[str]], T], whole: Callable[[], T]) -> T:
+    if is_unfinished(path):
+        try:
+            found = parts(parts_folder(path), _part_names(parts_folder(path)))
+            if not path.is_file():
+                return found
+        except (FileNotFoundError, DataError):
+            if not path.is_file():
+                raise
+    return whole()  # also if the writer merged the parts meanwhile
 
 
 def read_run(path: Path) -> list[Measurement]:
     from gummel.datasets import hdf5
 
-    try:
-        files = run_files(path)
-        found = [measurement for file in files for measurement in hdf5.read(file)]
-        if files == [path] or not path.is_file():
-            return found
-    except FileNotFoundError:
-        pass
-    return list(hdf5.read(path))  # the writer merged the parts meanwhile
+    return _from_either(
+        path,
+        lambda folder, names: [found for name in (_HEADER, *names) for found in hdf5.read(folder / name)],
+        lambda: list(hdf5.read(path)),
+    )
+
+
+def run_index(path: PathLike) -> list[Entry]:
+    """What a run, finished or not, holds. Positions stay the same as it grows and when it is merged."""
+    from gummel.datasets import hdf5
+
+    def index(files: Iterable[Path]) -> list[Entry]:
+        labels = (label for file in files for label in hdf5.read_labels(file))
+        # Keys and settings repeat on every die, so each text is kept once.
+        return [
+            Entry(
+                position, name, device, celsius, {sys.intern(k): sys.intern(v) for k, v in metadata.items()}
+            )
+            for position, (name, device, celsius, metadata) in enumerate(labels)
+        ]
+
+    run = Path(path)
+    return _from_either(
+        run, lambda folder, names: index(folder / name for name in names), lambda: index([run])
+    )
+
+
+def read_entries(path: PathLike, positions: Iterable[int]) -> list[Measurement]:
+    """The measurements at these positions of `run_index`, and no others."""
+    from gummel.datasets import hdf5
+
+    run, wanted = Path(path), list(positions)
+
+    def from_parts(folder: Path, names: list[str]) -> list[Measurement]:
+        if missing := [position for position in wanted if not 0 <= position < len(names)]:
+            raise DataError(f"{run}: has no measurement at position {missing[0]}")
+        return [found for position in wanted for found in hdf5.read(folder / names[position])]
+
+    return _from_either(run, from_parts, lambda: hdf5.read_some(run, wanted))
 
 
 def _read_header(path: Path) -> tuple[dict[str, str], bool]:
