@@ -41,7 +41,8 @@ def summarise_circuit(result: "Result") -> None:
 
     error = result.error
     say(
-        f"A {result.verdict} fit: {error.rms:.3g} % rms, at most {error.max:.3g} %, over {error.readings} readings"
+        f"A {result.verdict} fit: {error.rms:.3g} % rms, at most {error.max:.3g} %, "
+        f"over {error.readings} readings"
     )
     if result.starts:
         say(f"{result.starts.agreeing} of {result.starts.tried} starts reached this fit")
@@ -97,7 +98,7 @@ def identify(
     """Find the unknowns of a netlist or a deck from measurements."""
     from gummel.pipeline.identify import identification
 
-    result = identification.identify(
+    result = identification.identify_circuit(
         netlist,
         measured,
         out,

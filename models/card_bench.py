@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from gummel.models.circuits.source import Statement
 from gummel.models.deck_runs import (
     ACCURATE,
+    Line,
     Vectors,
     by_frequency,
     index_sweep,
@@ -68,7 +69,7 @@ class CardBench:
         self, card: Sequence[Statement], lines: list[str], celsius: float, analyses: int = 1
     ) -> list[Vectors]:
         circuit = [statement for statement in card if statement.keyword != ".temp"]
-        deck = [f"{ACCURATE} gmin=1e-18", *circuit, f".options temp={celsius!r}", *lines]
+        deck: list[Line] = [f"{ACCURATE} gmin=1e-18", *circuit, f".options temp={celsius!r}", *lines]
         return run_deck(deck, self.time_limit, analyses).plots
 
     def probe(

@@ -17,7 +17,10 @@ ANALYSES = (".op", ".dc", ".ac", ".tran")
 _CIRCUIT = (".model", ".subckt", ".ends", ".param", ".func", ".global", ".temp", ".ic", ".nodeset")
 _CONDITIONS = (".if", ".elseif", ".else", ".endif")
 _DROPPED = (*OUTPUT, ".four", ".noise", ".tf", ".sens", ".pz", ".disto", ".sp", ".backanno")
-_MODEL_TYPES = "r res c l d npn pnp njf pjf nmf pmf nhfet phfet nmos pmos nsoi psoi vdmos vdmosn vdmosp sw csw urc ltra txl cpl"
+_MODEL_TYPES = (
+    "r res c l d npn pnp njf pjf nmf pmf nhfet phfet nmos pmos nsoi psoi "
+    "vdmos vdmosn vdmosp sw csw urc ltra txl cpl"
+)
 _OPTIONS = (
     "abstol chgtol cshunt defad defas defl defw gmin gminsteps itl1 itl2 itl4 maxord method noopiter "
     "pivrel pivtol reltol rshunt scale srcsteps temp tnom trtol vntol wnflag xmu"
@@ -39,8 +42,7 @@ class Deck:
 
 def model_words(statement: Statement) -> tuple[str, str]:
     """The name and the type of a `.model`."""
-    words = re.findall(r"[^\s(),]+", statement.text)
-    if len(words) < 3:
+    if not (words := re.match(r"\S+ +([\w.:/+#@!-]+) +(\w+)(?![^ (])", statement.text)):
         raise statement.place.error("expected .model NAME TYPE (PARAMETER=VALUE ...)")
     return words[1], words[2].lower()
 

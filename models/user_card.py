@@ -134,7 +134,9 @@ def _number(text: str) -> float | None:
 
 def _devices(circuit: Sequence[Statement]) -> Iterator[Statement]:
     for within, statement in nested(circuit):
-        if (statement.keyword == ".subckt" and len(within) == 1) or (statement.keyword == ".model" and not within and model_words(statement)[1] in _DEVICES):
+        if (statement.keyword == ".subckt" and len(within) == 1) or (
+            statement.keyword == ".model" and not within and model_words(statement)[1] in _DEVICES
+        ):
             yield statement
         elif not within and statement.keyword[0] != ".":
             raise statement.place.error("a card has no elements outside a .subckt (a title starts with *)")

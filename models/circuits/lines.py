@@ -8,7 +8,7 @@ Unlike those of its Y or chain matrix, these factors stay finite at DC, at half 
 """
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gummel.models.circuits.formulas import Floats
 from gummel.models.circuits.stamps import NONE, Line, Pair
@@ -66,7 +66,7 @@ class LineTerms:
             self._terms(q * z / 4, z * z * bend, q + z * y * bend),
         )
 
-        def each(factor: Complexes | Floats) -> Complexes:
+        def each(factor: ArrayLike) -> Complexes:
             return np.repeat(np.broadcast_to(factor, z.shape), len(_FACTOR), axis=1)
 
         omega = self._omega

@@ -1,7 +1,9 @@
 """S-parameters of a netlist as power waves, and their exact derivatives by the adjoint method.
 
 Each port is ended in its reference z, so the equations have a solution even where Y and Z do not exist.
-With Zt the impedance matrix of the ended circuit, S_jk = 2·√(Re z_j · Re z_k)/(z_j z_k) · Zt_jk − δ_jk z_j*/z_j.
+With Zt the impedance matrix of the ended circuit,
+
+    S_jk = 2·√(Re z_j · Re z_k)/(z_j z_k) · Zt_jk − δ_jk z_j*/z_j
 """
 
 from collections.abc import Callable, Sequence
@@ -84,8 +86,12 @@ class Circuit:
                 (late, self._delays.steps, -2j * np.pi * frequency[:, None] * y[:, late]),
             ]
             if lines and len(self._lines.moving):
-                by_key, each = lines.slopes(), np.arange(y.shape[1] - len(self._order) - len(self.z0))
-                each = each.reshape(len(self._stamps.lines), -1)
+                by_key, each = (
+                    lines.slopes(),
+                    np.arange(y.shape[1] - len(self._order) - len(self.z0)).reshape(
+                        len(self._stamps.lines), -1
+                    ),
+                )
                 for index, step in zip(self._lines.moving, self._lines.steps, strict=True):
                     own = each[index // len(KEYS)]
                     parts.append(

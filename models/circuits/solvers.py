@@ -35,9 +35,9 @@ class System:
     def solve(self, y: Complexes) -> Solved:
         """`y` is over (frequencies, terms)."""
         if self.dense:
-            transposed = np.zeros((len(y), self.size**2), complex)
-            transposed[:, self._entries] = y @ self._assembly.T
-            transposed = transposed.reshape(len(y), self.size, self.size)
+            flat = np.zeros((len(y), self.size**2), complex)
+            flat[:, self._entries] = y @ self._assembly.T
+            transposed = flat.reshape(len(y), self.size, self.size)
             return self._dense(transposed.transpose(0, 2, 1)), partial(self._dense, transposed)
         step = max(ENTRIES_AT_ONCE // len(self._entries), 1)
         parts = [self._sparse(y[start : start + step]) for start in range(0, len(y), step)]

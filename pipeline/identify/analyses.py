@@ -62,7 +62,7 @@ def _vector(plot: Vectors, heading: str, table: Table) -> Floats:
                 20,
             )
             raise InputError(f"{table.place}: the deck has no {key}; it has {known}")
-        terms.append(plot.get(key, 0 * next(iter(plot.values()))))
+        terms.append(plot.get(key, np.zeros(len(next(iter(plot.values()))))))
     values = (terms[0] - terms[1] if len(terms) == 2 else terms[0]) * (-1 if sign and part != "db" else 1)
     return _PARTS[part or ("m" if FREQUENCY in table.forced else "r")](values) * (
         -1 if sign and part == "db" else 1
@@ -154,8 +154,9 @@ def _sources(deck: Deck, table: Table) -> dict[str, Floats]:
             sources[name] = values
         elif name not in (TIME, FREQUENCY, TEMP) and values.any():  # a terminal at 0 V may simply be grounded
             raise InputError(
-                f"{table.place}: the column {heading} is no source of {deck.source.name} ({listed(known, 20)}), nor "
-                f"time, frequency, temp or a vector such as v(out). Rename it with --column {heading}=NAME or =ignore"
+                f"{table.place}: the column {heading} is no source of {deck.source.name} "
+                f"({listed(known, 20)}), nor time, frequency, temp or a vector such as v(out). "
+                f"Rename it with --column {heading}=NAME or =ignore"
             )
     return sources
 

@@ -15,13 +15,19 @@ from gummel.models.deck import deck_of
 from gummel.models.deck_runs import ignored_parameters, require_ngspice
 from gummel.models.model import Parameter
 from gummel.models.user_card import UserCard, user_card
-from gummel.pipeline.determine import determine
 from gummel.pipeline.device_card import Progress
 from gummel.pipeline.engines import Engine, Outcome
 from gummel.pipeline.errors import InputError
 from gummel.pipeline.fit_state import State
+from gummel.pipeline.identify.card_determine import determine_card
 from gummel.pipeline.identify.card_family import check_suits, on_element, stand_in
-from gummel.pipeline.identify.card_recipe import limits_around, recipe_for, usual_limits
+from gummel.pipeline.identify.card_recipe import (
+    CARD_RECIPES,
+    built_in_recipe,
+    limits_around,
+    recipe_for,
+    usual_limits,
+)
 from gummel.pipeline.identify.card_result import card_outcome
 from gummel.pipeline.identify.card_stages import CardStages, staged_fit
 from gummel.pipeline.identify.plan import TIME_LIMIT
@@ -49,6 +55,12 @@ def _card_of(lines: CardLines, name: str | None) -> UserCard:
     source = Source(lines[0][0], statements=[s for s in statements if s.text != _CONTROL])
     source.controls = [s.place for s in statements if s.text == _CONTROL]
     return user_card(deck_of(source), name)
+
+
+def kind_and_recipe(lines: CardLines, free: Sequence[str], name: str | None) -> tuple[str, str]:
+    """Such as `bsim4`, and the text of the built-in recipe where that applies, for the result to keep."""
+    kind = _card_of(lines, name).model
+    return kind, built_in_recipe(kind) if kind in CARD_RECIPES and not free else ""
 
 
 def _seeds(
@@ -111,9 +123,7 @@ def _fit(
     seeds = _seeds(bench, readings, recipe, held, warnings)
     recipe = _with_limits(recipe, seeds)
     on_card = frozenset(name for name in seeds if card.value(name) is not None)
-    parameters = [
-        Parameter(name, start if name in on_card else np.nan, "", "") for name, start in seeds.items()
-    ]
+    parameters = [Parameter(name, start, "", "") for name, start in seeds.items()]
     readings = replace(readings, model=replace(model, parameters=(*model.parameters, *parameters)))
 
     stages = CardStages(readings, family, recipe, frozenset(held), bench, on_card, seeds)
@@ -121,8 +131,8 @@ def _fit(
         joint, records = staged_fit(stages, State(held), options, progress)
     except SimulationError as error:
         raise SimulationError(f"{card.deck.source.name}: {error}") from None
-    progress("joint fit: done; finding which parameters the data determine")
-    return card_outcome(stages, joint, determine(joint.state, joint.fit, joint.solution), records, warnings)
+    progress(f"joint fit: {100 * np.sqrt(np.mean(joint.solution.residuals**2)):.3g} %")
+    return card_outcome(stages, joint, determine_card(joint), records, warnings)
 
 
 def card_engine(

@@ -1,7 +1,8 @@
 """Lets the wiring and the selection of our own models serve a user's card."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,9 +15,21 @@ from gummel.pipeline.direct.family import Family
 from gummel.pipeline.errors import InputError
 from gummel.pipeline.select.readings import Kind, Mask, Readings
 
-LINEAR = 0.15  # V: the largest vds of the region `linear`
 _BY_ELEMENT = {"d": "diode", "q": "bjt", "m": "mos3", "j": "jfet", "z": "jfet"}
 _GEOMETRY = {"W": "m", "L": "m", "AD": "m²", "AS": "m²", "PD": "m", "PS": "m", "NF": "", "M": ""}
+
+
+def _vds_between(low: float, high: float, readings: Readings) -> Mask:
+    vds = np.abs(readings.v("d", "s"))[readings.point]
+    inside: Mask = (vds >= low) & (vds <= high)
+    return inside
+
+
+# At vds = 0 a reading is the instrument's offset, which no parameter can give.
+_CHANNEL_REGIONS: Mapping[str, Callable[[Readings], Mask]] = {
+    "linear": partial(_vds_between, 1e-3, 0.15),
+    "biased": partial(_vds_between, 1e-3, np.inf),
+}
 
 
 def _base(card: UserCard, measurements: Sequence[Measurement]) -> str:
@@ -56,11 +69,7 @@ def stand_in(card: UserCard, measurements: Sequence[Measurement]) -> tuple[Model
         wanted = (readings.kind == Kind.CAPACITANCE) | (base == "diode" and floor_given)
         return replace(usual, reason=np.where(wanted, readings.reason, usual.reason))
 
-    def linear(readings: Readings) -> Mask:
-        low: Mask = (np.abs(readings.v("d", "s")) <= LINEAR)[readings.point]
-        return low
-
-    regions = {**family.regions, **({"linear": linear} if base in ("mos3", "jfet") else {})}
+    regions = {**family.regions, **(_CHANNEL_REGIONS if base in ("mos3", "jfet") else {})}
     model = replace(MODELS[base], parameters=tuple(geometry), complete=dict)
     return model, replace(family, beyond_model=beyond_model, regions=regions)
 

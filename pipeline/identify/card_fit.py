@@ -8,11 +8,14 @@ from gummel.models import SimulationError
 from gummel.models.card_bench import CardBench
 from gummel.models.solver import Floats
 from gummel.pipeline.device_fit import DeviceFit, small_signal_value
-from gummel.pipeline.optimize import Problem, Variable
+from gummel.pipeline.fit_state import State
+from gummel.pipeline.optimize import Problem, Settings, Solution, Variable, with_cauchy_loss
 from gummel.pipeline.optimize.differences import by_differences
+from gummel.pipeline.optimize.thrifty import minimise_thriftily
 from gummel.pipeline.select.readings import Kind, Mask, Readings
 
-STEP = 1e-5  # of each range
+STEP = 2e-5  # of each range
+RESOLUTION = 1e-6  # relative errors that are ngspice's own
 
 
 class CardFit(DeviceFit):
@@ -61,3 +64,13 @@ class CardFit(DeviceFit):
             return scaled
 
         return by_differences(variables, residuals, STEP)
+
+
+def refined(
+    state: State, fit: DeviceFit, names: Sequence[str], settings: Settings, soften: float | None = None
+) -> tuple[State, Solution]:
+    """As for our own models, but with as few Jacobians as will do."""
+    problem = state.problem(fit, names)
+    problem = with_cauchy_loss(problem, soften) if soften else problem
+    solution = minimise_thriftily(problem, settings, RESOLUTION**2 * len(fit.measured) if names else np.inf)
+    return state.moved(names, solution), solution

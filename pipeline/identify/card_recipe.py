@@ -15,7 +15,7 @@ from gummel.pipeline.options import first_fault
 from gummel.pipeline.recipes import reader
 from gummel.pipeline.recipes.schema import FORMAT, Limits, Recipe, Stage
 
-CARD_RECIPES = ("bsim3", "bsim4")
+CARD_RECIPES = ("bsim4",)
 _THRESHOLD = re.compile(r"(.*\.)?(VTO|VT0|VTH0?|VFB)")
 _SATURATION = re.compile(r"(.*\.)?(I[A-Z]*S[A-Z]*|IB[EC][IN]P?|JS\w*|C10)")
 
@@ -56,7 +56,8 @@ def _parsed(text: str, source: str) -> Recipe:
 
 def _from_free(free: Sequence[str], model: str) -> Recipe:
     """One stage, from entries NAME, NAME=START, NAME=LO:HI or NAME=START:LO:HI."""
-    starts, limits, names = {}, {}, []
+    starts: dict[str, float] = {}
+    limits, names = {}, []
     for entry in free:
         name, _, text = entry.upper().partition("=")
         try:
@@ -110,7 +111,8 @@ def limits_around(name: str, start: float, usual: Mapping[str, Limits]) -> Limit
         return Limits(min=start - 5, max=start + 5)
     if start == 0:
         raise InputError(
-            f"{name} starts at 0, which tells nothing of its size: write --free {name}=START or {name}=START:LO:HI"
+            f"{name} starts at 0, which tells nothing of its size: "
+            f"write --free {name}=START or {name}=START:LO:HI"
         )
     if start < 0:
         return Limits(min=10 * start, max=-10 * start)

@@ -22,7 +22,7 @@ _TITLES = {
     "fitted": "Fitted",
     "at_bound": "At a bound",
     "fixed": "Fixed",
-    "undetermined": "Undetermined, as on the start card",
+    "undetermined": "Undetermined, left at the start",
 }
 
 
@@ -79,7 +79,7 @@ def card_outcome(
         ]
 
     comments = [
-        f"Extracted by gummel with ngspice: a {verdict} fit, {error.rms:.3g} % rms over {error.readings} readings."
+        f"Extracted by gummel: a {verdict} fit, {error.rms:.3g} % rms over {error.readings} readings."
     ]
     for status, title in _TITLES.items():
         if named := [name for name, parameter in parameters.items() if parameter.status == status]:

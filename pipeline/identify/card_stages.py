@@ -8,9 +8,9 @@ import numpy as np
 from gummel.models.card_bench import CardBench
 from gummel.pipeline import joint
 from gummel.pipeline.errors import InputError
-from gummel.pipeline.fit_state import LEAST_VARIANCE, State, refined, worth_of_a_parameter
-from gummel.pipeline.identify.card_fit import CardFit
-from gummel.pipeline.optimize import Settings, multistart, spread
+from gummel.pipeline.fit_state import LEAST_VARIANCE, State, worth_of_a_parameter
+from gummel.pipeline.identify.card_fit import CardFit, refined
+from gummel.pipeline.optimize import Search, Settings, multistart, spread
 from gummel.pipeline.options import Options
 from gummel.pipeline.recipes.schema import Stage
 from gummel.pipeline.result import StageRecord
@@ -18,8 +18,9 @@ from gummel.pipeline.select.readings import Mask, Readings
 from gummel.pipeline.stages import GENERAL_REGIONS, Stages
 
 # Each Jacobian takes a run of ngspice for every parameter, so a fit stops once a step gains this little.
-STAGE = Settings(iterations=25, tolerance=1e-2)
-JOINT = Settings(iterations=60, tolerance=1e-3)
+STAGE = Settings(iterations=12, tolerance=3e-2)
+JOINT = Settings(iterations=30, tolerance=1e-2)
+FURTHER_STARTS = Settings(iterations=100, tolerance=1e-3)
 STAGE_POINTS = 1200  # a stage only has to bring the joint fit near
 
 
@@ -50,7 +51,8 @@ class CardStages(Stages):
             if not limits.min <= value <= limits.max:
                 place = self.bench.card.locate(name)[0].place
                 raise InputError(
-                    f"{place}: {name} starts at {value:g}, outside its bounds {limits.min:g} to {limits.max:g}"
+                    f"{place}: {name} starts at {value:g}, "
+                    f"outside its bounds {limits.min:g} to {limits.max:g}"
                 )
         return start
 
@@ -114,5 +116,8 @@ def staged_fit(
     fit, names = CardFit(readings, readings.kept, stages.bench), list(state.variables)
     fit.modelled(state.values)
 
-    search = multistart(state.problem(fit, names), options.starts, options.seed, JOINT)
+    state, solution = refined(state, fit, names, JOINT)
+    search = Search(solution, 1, 1, improved=False)
+    if options.starts > 1:
+        search = multistart(state.problem(fit, names), options.starts, options.seed, FURTHER_STARTS)
     return joint.Joint(readings, fit, state.moved(names, search.best), search.best, search), records

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from gummel.models import SimulationError
 from gummel.models.circuits.netlist import Unknown
+from gummel.models.circuits.source import Statement
 from gummel.models.circuits.unknowns import with_values
 from gummel.models.deck import Deck
 from gummel.models.deck_runs import require_ngspice
@@ -24,7 +25,7 @@ from gummel.pipeline.select.gather import OVERFLOW
 from gummel.pipeline.select.readings import Indices
 
 # Shares of a range. A transient's own time steps move with the unknowns, which adds noise.
-STEP, TRANSIENT_STEP = 1e-5, 1e-3
+STEP, TRANSIENT_STEP = 1e-4, 1e-3
 
 
 def _size(values: Floats, unit: str, analysis: str) -> Floats:
@@ -82,6 +83,7 @@ class DeckSubject:
         self._tables = [_restricted(table, ranges, floor) for table in tables]
         self._jobs = [list(jobs_for(deck, table)) for table in self._tables]
         self._deck, self._time_limit, self.source = deck, time_limit, deck.source
+        self.statements: Sequence[Statement] = (*deck.circuit, *deck.analyses)
         self.unknowns: Sequence[Unknown] = deck.unknowns
         self.targets: Sequence[Target] = [target for table in self._tables for target in _targets(table)]
         self.warnings: Sequence[str] = deck.warnings

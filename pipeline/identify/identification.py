@@ -138,7 +138,7 @@ def repeat(
     return _run(source, measured, options, make_plan(recipe), out, progress, notices)
 
 
-def identify(
+def identify_circuit(
     netlist: PathLike,
     measured: Source | Iterable[Source],
     out: PathLike | None = None,

@@ -13,6 +13,7 @@ from gummel.models.circuits import Netlist
 from gummel.models.circuits.lines import Complexes
 from gummel.models.circuits.netlist import Unknown
 from gummel.models.circuits.scattering import Circuit
+from gummel.models.circuits.source import Statement
 from gummel.pipeline.errors import InputError
 from gummel.pipeline.identify.targets import Target, check_names, each_target, within
 from gummel.pipeline.inputs import FREQUENCY, Ranges
@@ -70,8 +71,8 @@ def _sweep(measurement: Measurement, netlist: Netlist, ranges: Ranges) -> Sweep 
         ]
         steps = [f"{name} from {columns[name].min():g} to {columns[name].max():g}" for name in moving]
         raise InputError(
-            f"{where}: has {len(biases)} bias points ({', '.join(steps)}), and a linear circuit describes one: "
-            "choose it with --range NAME=LO:HI"
+            f"{where}: has {len(biases)} bias points ({', '.join(steps)}), "
+            "and a linear circuit describes one: choose it with --range NAME=LO:HI"
         )
     if not len(biases):
         return None
@@ -102,11 +103,12 @@ class LinearSubject:
         if not self.sweeps:
             raise InputError(f"{unused}: there are no S-parameters{' in the range' if ranges else ''}")
         self.netlist, self.source = netlist, netlist.source
+        self.statements: Sequence[Statement] = netlist.source.statements
         self.unknowns: Sequence[Unknown] = netlist.unknowns
         self.targets: Sequence[Target] = [target for sweep in self.sweeps for target in sweep.targets()]
         notices = [f"Not used, as there are no S-parameters in the range: {unused}."] if unused else []
         notices += [
-            f"{sweep.name} has other reference impedances than the netlist's ports, and is compared at its own."
+            f"{sweep.name} has other references than the netlist's ports, and is compared at its own."
             for sweep in self.sweeps
             if (sweep.circuit.z0 != [port.z0 for port in netlist.ports]).any()
         ]

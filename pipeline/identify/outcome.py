@@ -23,6 +23,7 @@ from gummel.pipeline.optimize import Variable
 from gummel.pipeline.optimize.problem import Floats
 from gummel.pipeline.result import ParameterResult, Result, Status, SweepRecord
 
+_DOUBTS: Mapping[Status, str] = {"undetermined": "Undetermined", "at_bound": "At a bound"}
 SETTLED_BY = "over a wider range, or fix one of them with --set"
 
 
@@ -108,9 +109,9 @@ def _warnings(found: Found, parameters: Mapping[str, ParameterResult], rms: floa
     if rms > assessment.FAIR:
         yield f"The fit is poor: {rms:.3g} % rms. Check the circuit and its bounds, or try more --starts."
     if not found.converged:
-        yield "The last method used up its evaluations, so this may be no minimum. End with lm, or give more --evaluations."
+        yield "The last method used up its evaluations, perhaps short of the minimum. Let lm follow it."
     if found.starts and found.starts.agreeing == 1:
-        yield f"Only 1 of {found.starts.tried} starts reached the best fit. A better one may exist: try more --starts."
+        yield f"Only 1 of {found.starts.tried} starts reached this fit. More --starts may find a better one."
     if names := _named(parameters, "undetermined"):
         yield f"The data do not determine {names}. Their values serve this fit, but others would too."
     if names := _named(parameters, "at_bound"):
@@ -119,7 +120,7 @@ def _warnings(found: Found, parameters: Mapping[str, ParameterResult], rms: floa
 
 def _netlist_text(subject: Subject, found: Found, remarks: Sequence[str]) -> str:
     """With its includes written out, so that it stands alone."""
-    statements = with_values(subject.source.statements, subject.unknowns, found.values.tolist(), 10)
+    statements = with_values(subject.statements, subject.unknowns, found.values.tolist(), 10)
     comments = [
         f"* {one_line(text)}".rstrip("\\") for text in (subject.source.title or MODEL, *remarks) if text
     ]
@@ -158,8 +159,7 @@ def identified(subject: Subject, found: Found) -> Identified:
         f"Identified by gummel: a {verdict} fit, {error.rms:.3g} % rms over {error.readings} readings."
     ]
     remarks.append(_summary(q, deviations))
-    for status, title in (("undetermined", "Undetermined"), ("at_bound", "At a bound")):
-        remarks += [f"{title}: {names}"] if (names := _named(parameters, status)) else []
+    remarks += [f"{title}: {listed}" for key, title in _DOUBTS.items() if (listed := _named(parameters, key))]
     names = [variable.name for variable in problem.variables]
     result = Result(
         version=version("gummel"),

@@ -43,7 +43,7 @@ class Plan(Strict):
     format: int = FORMAT
     model: Literal["netlist"] = "netlist"
     time_limit: Annotated[float, Field(gt=0, le=1e6)] = TIME_LIMIT
-    stage: Annotated[list[Stage], Field(min_length=1)] = [Stage()]
+    stage: list[Stage] = Field(default_factory=lambda: [Stage()], min_length=1)
     weight: list[Weight] = Field(default_factory=list)
 
     def text(self) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,18 +18,20 @@ from gummel.pipeline.optimize import (
     Solution,
     Variable,
     minimise,
-    multistart,
     with_cauchy_loss,
 )
 from gummel.pipeline.optimize.genetic import genetic
+from gummel.pipeline.optimize.leaps import from_many_starts, minimise_with_leaps
 from gummel.pipeline.optimize.problem import Floats
 from gummel.pipeline.optimize.simplex import simplex
+from gummel.pipeline.optimize.thrifty import minimise_thriftily
 from gummel.pipeline.options import Options
 from gummel.pipeline.result import StageRecord, Starts
 from gummel.pipeline.select.readings import Mask
 
 # For a linear netlist, and for a deck, whose evaluations take a hundred times longer.
-EVALUATIONS = {"lm": (300, 100), "simplex": (20_000, 2000), "genetic": (10_000, 1000)}
+EVALUATIONS = {"lm": (300, 40), "simplex": (20_000, 2000), "genetic": (10_000, 1000)}
+RESOLUTION = (1e-9, 1e-6)  # relative errors that are the simulator's own
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,9 @@ def variable_of(unknown: Unknown, value: float) -> Variable:
 
 def posed(subject: Subject, values: Floats, free: Mask) -> Problem:
     indices = np.flatnonzero(free)
-    return subject.problem(values, indices, [variable_of(subject.unknowns[k], values[k]) for k in indices])
+    return subject.problem(
+        values, indices, [variable_of(subject.unknowns[k], values[k]) for k in indices.tolist()]
+    )
 
 
 class _Counted:
@@ -69,15 +74,19 @@ def _marquardt(
     problem: Problem, weights: Floats, is_complex: bool, options: Options, iterations: int
 ) -> Search:
     """Least squares finds the valley in a few steps, and Q's own minimum lies close to its floor."""
-    settings = Settings(iterations=iterations, tolerance=1e-3 / len(weights))
-    smooth = squares(problem, weights)
+    settings = Settings(iterations=iterations, tolerance=(1e-3 if is_complex else 0.1) / len(weights))
+    smooth, negligible = squares(problem, weights), RESOLUTION[not is_complex] ** 2 * weights.sum()
     if is_complex:
-        search = multistart(smooth, options.starts, options.seed, settings)
-        last = moduli(problem, weights)
-    else:  # a current that starts decades too high would otherwise rule every step
-        search = multistart(with_cauchy_loss(smooth, 1.0), options.starts, options.seed, settings)
-        last = smooth
-    return replace(search, best=minimise(last.starting_at(search.best.values), settings))
+        descend = partial(minimise_with_leaps, settings=settings)
+        search = from_many_starts(smooth, options.starts, options.seed, descend, negligible)
+        best = minimise(moduli(problem, weights).starting_at(search.best.values), settings)
+    else:  # a current that starts decades too high would rule every step
+        descend = partial(minimise_thriftily, settings=settings, negligible=negligible)
+        search = from_many_starts(
+            with_cauchy_loss(smooth, 1.0), options.starts, options.seed, descend, 4 * negligible
+        )
+        best = descend(smooth.starting_at(search.best.values))
+    return replace(search, best=replace(best, converged=best.converged or search.best.cost < negligible))
 
 
 def _solved(

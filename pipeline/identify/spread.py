@@ -22,7 +22,8 @@ AT_BOUND = 1e-6  # of the range
 
 def at_bound(variables: Sequence[Variable]) -> NDArray[np.bool_]:
     space = Coordinates(variables)
-    return np.minimum(space.start - space.low, space.high - space.start) < AT_BOUND
+    near: NDArray[np.bool_] = np.minimum(space.start - space.low, space.high - space.start) < AT_BOUND
+    return near
 
 
 def _variances(errors: NDArray[Any]) -> tuple[Floats, float]:

@@ -81,7 +81,7 @@ def read_table(path: Path, renamed: Mapping[str, str]) -> Table | None:
 
 
 def table_of(measurement: Measurement) -> Table:
-    """A forced `vc` is the deck's source Vc. A read `ic` is the current out of Vc, and `vb` that of node b."""
+    """A forced `vc` is the deck's source Vc. A read `ic` is -i(vc), and a read `vb` is v(b)."""
     columns, place = measurement.columns, measurement.origin.source or measurement.name
     sound = np.ones(measurement.biases, bool)
     for column in columns.values():

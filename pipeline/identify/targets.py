@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gummel.models.circuits.netlist import Unknown
-from gummel.models.circuits.source import Source
+from gummel.models.circuits.source import Source, Statement
 from gummel.pipeline.errors import InputError
 from gummel.pipeline.identify.plan import Weight
 from gummel.pipeline.inputs import FREQUENCY, Ranges
@@ -44,13 +44,14 @@ class Subject(Protocol):
     """A circuit with its targets. `is_complex` says that each reading has two residuals, side by side."""
 
     source: Source
+    statements: Sequence[Statement]  # that are written back
     unknowns: Sequence[Unknown]
     targets: Sequence[Target]
     warnings: Sequence[str]
     is_complex: bool
 
     def problem(self, values: Floats, free: Indices, variables: Sequence[Variable]) -> Problem:
-        """Relative errors of all readings, as the unknowns at `free` move and the others keep their `values`."""
+        """Relative errors of all readings, as the unknowns at `free` move and the rest keep `values`."""
 
     def modelled(self, values: Floats) -> list[NDArray[Any]]:
         """For each target. Where there is no solution, an error says why."""
