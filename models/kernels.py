@@ -77,6 +77,8 @@ def kernel(variant: Variant, job: str) -> Kernel:
         derivation = _derivation(variant)
         outputs, parameters = getattr(derivation, job)()
         inputs = list(derivation.symbols.values())
+        if job == "linear_tangent":
+            inputs += map(derivation.direction, range(len(variant.nodes) + len(parameters)))
         function = symengine.Lambdify(inputs, outputs, backend="llvm", cse=True, opt_level=1)
         compiled = Kernel(function, len(outputs), tuple(parameters))
         _store(path, compiled)

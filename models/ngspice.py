@@ -26,7 +26,8 @@ def executable() -> str | None:
     return shutil.which("ngspice_con") or shutil.which("ngspice")
 
 
-def _run(lines: Sequence[str]) -> dict[str, Complexes]:
+def run_deck(lines: Sequence[str]) -> dict[str, Complexes]:
+    """Each vector of the deck's one analysis, by its name in ngspice."""
     program = executable()
     if program is None:
         raise SimulationError("ngspice is not installed, or not on the PATH")
@@ -50,17 +51,21 @@ def _run(lines: Sequence[str]) -> dict[str, Complexes]:
 
 
 def _deck(card: Card, bias: Bias, driven: str = "") -> list[str]:
-    model = card.model
+    model, series = card.model, np.broadcast_to(bias.series, bias.level.shape).tolist()
     lines = [card_text(card), f"{_OPTIONS} temp={float(bias.celsius[0])!r}"]
     for k, (by_voltage, level) in enumerate(zip(bias.by_voltage, bias.level.tolist(), strict=True)):
         instance = {n: v for n, v in card.values.items() if model.by_name[n].instance}
         instance |= {name: values[k] for name, values in bias.instance.items()}
-        nodes = " ".join(f"{terminal}{k}" for terminal in model.terminals)
+        nodes = " ".join(
+            f"{t}{k}{'_' * bool(ohms)}" for t, ohms in zip(model.terminals, series[k], strict=True)
+        )
         geometry = " ".join(f"{name}={value:.9g}" for name, value in instance.items())
         lines.append(f"{model.element}{k} {nodes} {model_name(card.name)} {geometry}")
-        for t, is_voltage, value in zip(model.terminals, by_voltage, level, strict=True):
+        for t, is_voltage, value, ohms in zip(model.terminals, by_voltage, level, series[k], strict=True):
             source = f"v{t}{k} {t}{k} 0" if is_voltage else f"i{t}{k} 0 {t}{k}"
             lines.append(f"{source} dc {value!r}{' ac 1' if t == driven else ''}")
+            if ohms:  # small-signal values are the device's own, so the resistor is all but shorted there
+                lines.append(f"r{t}{k} {t}{k} {t}{k}_ {ohms!r} ac=1e-6")
     return lines
 
 
@@ -75,7 +80,7 @@ def responses(card: Card, bias: Bias) -> Floats:
     """What `Solver.solve` gives, by ngspice."""
     result = np.empty(bias.level.shape)
     for points in _batches(bias.celsius[:, None]):
-        solution = _run([*_deck(card, bias[points]), ".op"])
+        solution = run_deck([*_deck(card, bias[points]), ".op"])
         for k, point in enumerate(points):
             result[point] = [
                 -solution[f"i(v{t}{k})"][0].real if is_voltage else solution[f"v({t}{k})"][0].real
@@ -92,7 +97,7 @@ def admittance_column(card: Card, bias: Bias, frequency: Floats, driven: str) ->
     result = np.empty(bias.level.shape, complex)
     for points in _batches(np.column_stack([bias.celsius, frequency])):
         hertz = float(frequency[points[0]])
-        solution = _run([*_deck(card, bias[points], driven), f".ac lin 1 {hertz!r} {hertz!r}"])
+        solution = run_deck([*_deck(card, bias[points], driven), f".ac lin 1 {hertz!r} {hertz!r}"])
         for k, point in enumerate(points):
             result[point] = [-solution[f"i(v{t}{k})"][0] for t in card.model.terminals]
     return result

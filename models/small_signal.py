@@ -48,20 +48,26 @@ class SmallSignal:
         system[~self._valid] = np.eye(self._nodes)
         return np.linalg.inv(system)[..., : self._terminals].astype(np.complex128, copy=False)
 
-    def slopes(self, names: Sequence[str]) -> Complexes:
-        """Derivatives of `y`, the bias's own shift included: (points, frequencies, names, T, T)."""
-        solver, wanted, points = self._solver, tuple(names), len(self._inner)
-        by_variable, by_parameter = (
-            kernel(solver.variant, "linear_slopes"),
+    def entry_slopes(self, names: Sequence[str]) -> Floats:
+        """Derivatives of G, C and the resistances, the bias's own shift included: (points, names, entries)."""
+        solver, wanted, nodes = self._solver, tuple(names), self._nodes
+        tangent, by_parameter = (
+            kernel(solver.variant, "linear_tangent"),
             kernel(solver.variant, "unknown_slopes"),
         )
-        partial = by_variable(solver.rows).reshape(points, self._nodes + len(by_variable.parameters), -1)
-        shifts = by_parameter(solver.rows).reshape(points, -1, self._nodes)
-        total = selection(by_variable.parameters, wanted).T @ partial[:, self._nodes :]
-        total += selection(by_parameter.parameters, wanted).T @ shifts @ partial[:, : self._nodes]
-        conductance, capacitance, resistance = self._split(total[:, None])
-        inner = conductance + self._s[..., None] * capacitance
-        adjoint = self._node_voltages(self._inner.swapaxes(-1, -2)).swapaxes(-1, -2)
-        y = self.y[:, :, None]
-        slopes: Complexes = adjoint[:, :, None] @ inner @ self._voltages[:, :, None]
-        return slopes - (y * resistance[..., None, :]) @ y
+        points, width = solver.rows.shape
+        shifts = by_parameter(solver.rows).reshape(points, -1, nodes)
+        rows = np.empty((points, len(wanted), width + nodes + len(tangent.parameters)))
+        rows[..., :width] = solver.rows[:, None]
+        rows[..., width : width + nodes] = selection(by_parameter.parameters, wanted).T @ shifts
+        rows[..., width + nodes :] = selection(tangent.parameters, wanted).T
+        return tangent(rows.reshape(-1, rows.shape[2])).reshape(points, len(wanted), -1)
+
+    def influence(self, row: NDArray[np.intp], column: NDArray[np.intp]) -> Complexes:
+        """Derivatives of each point's y[row, column] by those entries: (points, frequencies, entries)."""
+        each = np.arange(len(row))
+        adjoint = self._node_voltages(self._inner.swapaxes(-1, -2))[each, :, :, row]
+        by_conductance = adjoint[..., :, None] * self._voltages[each, :, :, column][..., None, :]
+        by_conductance = by_conductance.reshape(*by_conductance.shape[:2], -1)
+        by_resistance = -self.y[each, :, row] * self.y[each, :, :, column]
+        return np.concatenate([by_conductance, self._s[..., 0] * by_conductance, by_resistance], axis=-1)

@@ -15,6 +15,7 @@ Floats = NDArray[np.float64]
 
 # V. Newton converges quadratically, so a step this short leaves an error near 1e-11 V.
 TOLERANCE = 1e-6
+RUNAWAY = 3e3  # V: only GMIN carries the current that is forced
 PLAIN_STEPS = 8
 GUARDED_STEPS = 150
 
@@ -54,6 +55,7 @@ class Solver:
         self.model, self.polarity, self.bias = model, polarity, bias
         self._values: dict[str, float] = {}
         self.solved = np.zeros(0, bool)
+        self._is_fed = not bias.by_voltage.all()
 
     def solve(self, values: Mapping[str, float]) -> Floats:
         """The current where a voltage is forced and the voltage where a current is: (points, terminals)."""
@@ -122,12 +124,16 @@ class Solver:
                 unknowns[active] = rows[:, :count]
             moving = np.flatnonzero(~(np.square(step, out=step) @ ones < TOLERANCE**2))
             if not len(moving):
-                return np.ones(len(unknowns), bool)
+                break
             unsettled = active[moving]
             if 2 * len(moving) < len(rows):  # only then is the copy worth its time
                 rows, active = rows.take(moving, axis=0), unsettled
         solved = np.ones(len(unknowns), bool)
-        unknowns[unsettled], solved[unsettled] = self._guarded_newton(unsettled)
+        if len(moving):
+            unknowns[unsettled], solved[unsettled] = self._guarded_newton(unsettled)
+        if self._is_fed and not np.abs(unknowns).max(initial=0) < RUNAWAY:
+            runaway = np.flatnonzero(~(np.abs(unknowns).max(axis=1) < RUNAWAY))
+            unknowns[runaway], solved[runaway] = self._cold_start(runaway), False
         return solved
 
     def _guarded_newton(self, points: NDArray[np.intp]) -> tuple[Floats, NDArray[np.bool_]]:
@@ -143,7 +149,7 @@ class Solver:
             reach = np.where(step * last < 0, np.abs(last) / 2, reach * 1.5).clip(TOLERANCE, 100)
             last = np.nan_to_num(step).clip(-reach, reach)
             unknowns += last
-            lost = ~np.isfinite(step).all(axis=1) | (np.abs(unknowns).max(axis=1) > 3e3)
+            lost = ~np.isfinite(step).all(axis=1) | (np.abs(unknowns).max(axis=1) > RUNAWAY)
             if (solved | lost).all():
                 break
         return np.where(solved[:, None], unknowns, start), solved

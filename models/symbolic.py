@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from types import SimpleNamespace
 
-from symengine import Symbol, expand, log, sympify
+from symengine import Symbol, cse, expand, log, sympify
 
 from gummel.models.devices.junction import larger, smaller, when
 from gummel.models.model import Branch, Expr, Model
@@ -67,6 +67,27 @@ def _dot(left: Sequence[Expr], right: Sequence[Expr]) -> Expr:
     return sum(a * b for a, b in zip(left, right, strict=True))
 
 
+def _tangent(expressions: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:
+    """By the chain rule through the common subexpressions, so that each is differentiated once."""
+    steps, results = cse(expressions)
+    values: dict[Expr, Expr] = {}
+    slopes, distance = dict(direction), Symbol("distance")
+
+    def slope_of(expression: Expr) -> Expr:
+        # Along a line rather than as a sum of partials, lest a piecewise multiply its unused arm by zero.
+        rates = {x: Symbol(f"rate of {x}") for x in expression.free_symbols if x in slopes}
+        moved = expression.xreplace({x: x + distance * rate for x, rate in rates.items()})
+        known = {x: values[x] for x in expression.free_symbols if x in values}
+        slope = moved.diff(distance).xreplace({distance: 0})
+        return slope.xreplace(known | {rate: slopes[x] for x, rate in rates.items()})
+
+    for name, expression in steps:
+        if not expression.is_Relational:
+            slopes[name] = slope_of(expression)
+        values[name] = expression.xreplace(values)
+    return [slope_of(result) for result in results]
+
+
 class Derivation:
     """Each public method gives the outputs of one compiled function, and the parameters it covers."""
 
@@ -83,6 +104,9 @@ class Derivation:
         )
 
         inflow = self._into_nodes(self.equations.currents)
+        inner = [inflow[node] for node in variant.nodes[len(variant.model.terminals) :]]
+        # These are zero once solved. Added here, they keep Kirchhoff's law exact at any tolerance.
+        inflow[variant.model.terminals[0]] += sum(inner)
         self.mismatch, self.response = [], []
         for terminal in variant.model.terminals:
             by_voltage, level, series = (
@@ -92,7 +116,7 @@ class Derivation:
             voltage = self.potential[terminal] + (self._resistance(terminal) + series) * current
             self.mismatch.append(when(by_voltage > 0, voltage, current) - level)
             self.response.append(when(by_voltage > 0, current, voltage))
-        self.mismatch += [inflow[node] for node in variant.nodes[len(variant.model.terminals) :]]
+        self.mismatch += inner
 
     def _potentials(self) -> dict[str, Expr]:
         """The last unknown is the first branch's first node; the branch voltages give all others."""
@@ -193,9 +217,15 @@ class Derivation:
         resistances = map(self._resistance, self.variant.model.terminals)
         return [sympify(x) for x in (*conductance.values(), *capacitance.values(), *resistances)], []
 
-    def linear_slopes(self) -> tuple[list[Expr], list[str]]:
-        """Partial derivatives of `linear`, by the unknowns and then by the parameters."""
+    def linear_tangent(self) -> tuple[list[Expr], list[str]]:
+        """The derivative of `linear` along one direction, whose components are further inputs.
+
+        All partial derivatives at once would take minutes to compile for a level-3 MOSFET.
+        """
         entries, _ = self.linear()
         names = self._parameters_in(entries)
         variables = [*self.unknowns, *(self.symbols[name] for name in names)]
-        return [entry.diff(variable) for variable in variables for entry in entries], names
+        return _tangent(entries, {x: self.direction(index) for index, x in enumerate(variables)}), names
+
+    def direction(self, index: int) -> Expr:
+        return Symbol(f"direction{index}")

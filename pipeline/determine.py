@@ -53,6 +53,13 @@ def _is_an_effect(model: Model, variable: Variable) -> bool:
     return model.by_name[variable.name].default == 0 and variable.low >= 0
 
 
+def _leakage(state: State, model: Model) -> list[str]:
+    """The saturation currents of the non-ideal terms."""
+    logarithmic = [variable for variable in state.variables.values() if variable.scale == "log"]
+    parameters = [model.by_name[variable.name] for variable in logarithmic]
+    return [p.name for p in parameters if p.default == 0 and p.unit == "A" and not p.zero_is_infinite]
+
+
 def _doubtful(state: State, model: Model, errors: Uncertainty, solution: Solution) -> list[str]:
     """The parameters that may be dispensable. The vaguest come first, and the likes of IS and BF last.
 
@@ -60,18 +67,16 @@ def _doubtful(state: State, model: Model, errors: Uncertainty, solution: Solutio
     such a parameter in doubt, leakage is too, and goes first.
     """
     needed = np.sqrt(2 * worth_of_a_parameter(solution) / errors.variance)
-    ranked, leakage, usurped = [], [], False
+    ranked, usurped = [], False
     for index, variable in enumerate(state.variables.values()):
         stderr, is_effect = float(errors.stderr[index]), _is_an_effect(model, variable)
         size = variable.high - variable.low if variable.scale == "linear" else abs(variable.start)
+        is_core = variable.scale == "log" and not is_effect
         in_doubt = bool(solution.at_bound[index]) or is_vague(variable, stderr)
         if in_doubt or (is_effect and variable.start < needed * stderr):
-            is_core = variable.scale == "log" and not is_effect
             ranked.append((is_core, max(size / stderr, 0.1), -index, variable.name))
-        if variable.scale == "log":
-            leakage += [variable.name] if is_effect and model.by_name[variable.name].unit == "A" else []
-            usurped |= in_doubt and not is_effect
-    return [*(leakage if usurped else []), *(name for *_, name in sorted(ranked))]
+        usurped |= in_doubt and is_core
+    return [*(_leakage(state, model) if usurped else []), *(name for *_, name in sorted(ranked))]
 
 
 def _without(state: State, name: str, solution: Solution) -> State:
@@ -105,7 +110,9 @@ def determine(state: State, fit: DeviceFit, solution: Solution) -> Determined:
     while doubtful := [name for name in _doubtful(state, fit.model, errors, solution) if name not in needed]:
         smaller = _without(state, doubtful[0], solution)
         smaller, trial = refined(smaller, fit, list(smaller.variables), settings)
-        if smaller.variables and trial.cost < max(solution.cost + worth_of_a_parameter(solution), tolerated):
+        # An effect's own shape goes with it, as NE does with ISE, and so it must be worth two parameters.
+        worth = worth_of_a_parameter(solution) * (2 if doubtful[0] in _leakage(state, fit.model) else 1)
+        if smaller.variables and trial.cost < max(solution.cost + worth, tolerated):
             state, solution = smaller, trial
             errors = _errors(state, fit, solution)
         else:

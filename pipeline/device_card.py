@@ -20,7 +20,7 @@ from gummel.pipeline.device_fit import DeviceFit
 from gummel.pipeline.direct.families import FAMILIES
 from gummel.pipeline.errors import InputError
 from gummel.pipeline.fit_state import State
-from gummel.pipeline.joint import Joint, joint_fit
+from gummel.pipeline.joint import Joint, joint_fit, without_outliers
 from gummel.pipeline.options import Options
 from gummel.pipeline.recipes.schema import Recipe
 from gummel.pipeline.result import Error, ParameterResult, Result, StageRecord, Starts, Status
@@ -59,9 +59,10 @@ def _staged(
     for stage in recipe.stage:
         state, record = stages.run(stage, state)
         records.append(record)
-        if record.rms is not None:
+        if record.outcome != "no data":
             progress(
-                f"{stage.name}: {record.rms:.3g} %" + (", not kept" if record.outcome == "no better" else "")
+                f"{stage.name}: {record.readings} readings"
+                + (", not kept" if record.outcome == "no better" else "")
             )
     if not state.variables or readings.kept.sum() <= len(state.variables) + 2:
         raise InputError(
@@ -148,6 +149,8 @@ def fit_device(
     )
     fixed = _fixed(readings, given)
     state, stages = _staged(readings, recipe, fixed, progress)
+    if options.robust:  # outliers hide what an optional stage would gain
+        state, stages = _staged(without_outliers(readings, state)[0], recipe, fixed, progress)
     joint = joint_fit(readings, state, family, recipe, options)
     fitted = determine(joint.state, joint.fit, joint.solution)
 
@@ -155,7 +158,7 @@ def fit_device(
     modelled = DeviceFit(readings, np.ones(len(readings.value), bool)).modelled(values)
     relative = assessment.relative_errors(modelled, readings.value)
     error, noise = assessment.error_of(relative[readings.kept]), assessment.noise_of(readings, relative)
-    progress(f"joint fit: {error.rms:.3g} %")
+    progress(f"joint fit: {error.readings} readings")
     iterations = joint.solution.iterations
     stages.append(
         StageRecord(

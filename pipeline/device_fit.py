@@ -42,29 +42,33 @@ class _DcPart:
 class _SmallSignalPart:
     def __init__(self, readings: Readings, chosen: Indices) -> None:
         self._kind, self._frequency = readings.kind[chosen], readings.frequency[chosen]
-        driven, each = readings.terminal[chosen], np.arange(len(chosen))
-        self._own = (each, 0, ..., driven, driven)
-        self._transfer = (each, 0, ..., readings.other[chosen], driven)
+        self._driven, self._other = readings.terminal[chosen], readings.other[chosen]
         self._solver = Solver(readings.model, readings.polarity, readings.bias[readings.point[chosen]])
 
     def modelled(self, values: Mapping[str, float]) -> Floats:
         self._solver.solve(values)
         self._signal = SmallSignal(self._solver, self._frequency[:, None])
-        y = self._signal.y
-        self._value = small_signal_value(self._kind, self._frequency, y[self._own], y[self._transfer])
+        each, y = np.arange(len(self._kind)), self._signal.y[:, 0]
+        self._own, self._transfer = y[each, self._driven, self._driven], y[each, self._other, self._driven]
+        self._value = small_signal_value(self._kind, self._frequency, self._own, self._transfer)
         return self._value
 
     def slopes(self, names: Sequence[str]) -> Floats:
-        y, slopes, kind = self._signal.y, self._signal.slopes(names), self._kind[:, None]
-        own, transfer = y[self._own][:, None], y[self._transfer][:, None]
-        d_own, d_transfer = slopes[self._own], slopes[self._transfer]
-        capacitance = -d_transfer.imag / (2 * np.pi * self._frequency[:, None])
-        transit = self._value[:, None] * (d_transfer / transfer - d_own / own).real
-        return np.select(
-            [kind == Kind.CAPACITANCE, kind == Kind.TRANSIT_FREQUENCY],
-            [capacitance, transit],
-            (-d_own / own**2).real,
-        )
+        """Each reading changes by the real part of a·d(own) + b·d(transfer)."""
+        is_capacitance, is_transit = self._kind == Kind.CAPACITANCE, self._kind == Kind.TRANSIT_FREQUENCY
+        with np.errstate(all="ignore"):
+            a = np.where(is_capacitance, 0, np.where(is_transit, -self._value, -1 / self._own) / self._own)
+            b = np.where(
+                is_transit, self._value / self._transfer, is_capacitance * 0.5j / (np.pi * self._frequency)
+            )
+        signal = self._signal
+        influence = b[:, None] * signal.influence(self._other, self._driven)[:, 0]
+        if not is_capacitance.all():
+            influence += a[:, None] * signal.influence(self._driven, self._driven)[:, 0]
+        slopes: Floats = (signal.entry_slopes(names) @ np.ascontiguousarray(influence.real)[..., None])[
+            ..., 0
+        ]
+        return slopes
 
 
 class DeviceFit:

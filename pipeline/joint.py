@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gummel.models.solver import Floats
 from gummel.pipeline.balance import balanced
 from gummel.pipeline.device_fit import DeviceFit
 from gummel.pipeline.direct.family import Family
@@ -28,20 +29,28 @@ class Joint:
     search: Search
 
 
-def _without_outliers(readings: Readings, state: State) -> tuple[Readings, State]:
+def without_outliers(readings: Readings, state: State) -> tuple[Readings, State]:
     """Fit under a Cauchy loss whose scale follows the residuals down, then name what stays far off."""
     fit, names = DeviceFit(readings, readings.kept), list(state.variables)
     coarse = fit.kind != Kind.VOLTAGE if (fit.kind != Kind.VOLTAGE).any() else fit.kind == Kind.VOLTAGE
 
-    def scatter() -> tuple[np.ndarray, float]:
-        residuals = fit.residuals(state.values)
-        return residuals, max(spread(residuals[coarse]), LEAST_VARIANCE**0.5)
+    def scatter(residuals: Floats) -> float:
+        return max(spread(residuals[coarse]), float(np.sqrt(LEAST_VARIANCE)))
 
     for _ in range(4):
-        state, _solution = refined(state, fit, names, settings_for(fit, 0.1), CAUCHY_IN_SIGMAS * scatter()[1])
-    residuals, sigma = scatter()
+        scale = CAUCHY_IN_SIGMAS * scatter(fit.residuals(state.values))
+        state = refined(state, fit, names, settings_for(fit, 0.1), scale)[0]
+    residuals, jacobian = state.problem(fit, names).evaluate(np.array([state.values[n] for n in names]))
+    sigma = scatter(residuals)
+    far = np.abs(residuals) > OUTLIER_IN_SIGMAS * sigma
+    # A reading that the others predict only vaguely, as near a change of sign, may be that much further off.
+    slopes = jacobian()
+    slopes /= np.linalg.norm(slopes[~far], axis=0) + 1e-300
+    vagueness = np.square(slopes @ np.linalg.pinv(np.linalg.qr(slopes[~far], mode="r"), rcond=1e-8)).sum(
+        axis=1
+    )
     outliers = np.zeros(len(readings.value), bool)
-    outliers[fit.indices] = np.abs(residuals) > OUTLIER_IN_SIGMAS * sigma
+    outliers[fit.indices] = np.abs(residuals) > OUTLIER_IN_SIGMAS * sigma * np.sqrt(1 + vagueness)
     return readings.without(outliers, OUTLIER), state
 
 
@@ -63,7 +72,7 @@ def _revived(state: State, fit: DeviceFit, recipe: Recipe) -> State:
 def joint_fit(readings: Readings, state: State, family: Family, recipe: Recipe, options: Options) -> Joint:
     names = list(state.variables)
     if options.robust:
-        readings, state = _without_outliers(readings, state)
+        readings, state = without_outliers(readings, state)
     weighted = balanced(readings, state.values, family, recipe)
     fit = DeviceFit(weighted, weighted.kept)
     state = _revived(state, fit, recipe)

@@ -44,7 +44,8 @@ class Solution:
 
     @property
     def cost(self) -> float:
-        return _sum_of_squares(self.residuals)
+        with np.errstate(over="ignore"):
+            return _sum_of_squares(self.residuals)
 
 
 def _sum_of_squares(residuals: Floats) -> float:

@@ -31,7 +31,7 @@ def multistart(problem: Problem, starts: int, seed: int, settings: Settings) -> 
         unbounded = np.where(
             linear & (space.start != 0), space.start * np.exp(2 * scatter), space.start + scatter
         )
-        x = np.where(bounded, space.start + 0.15 * scatter, unbounded).clip(space.low, space.high)
+        x = np.where(bounded, space.start + 0.3 * scatter, unbounded).clip(space.low, space.high)
         solutions.append(minimise(problem.starting_at(space.values(x)), settings))
 
     least = min(solution.cost for solution in solutions)

@@ -28,7 +28,7 @@ def _simulated(circuits: Sequence[Floats], frequency: Floats) -> Complexes:
                 f"r{pin}{k}{driven} {pin}{k}{driven} {'in' if pin == driven else 0} {Z0}" for pin in "gd"
             ]
     band = f"{len(frequency)} {float(frequency[0])!r} {float(frequency[-1])!r}"
-    solution = ngspice._run([*lines, "vin in 0 dc 0 ac 2", f".ac lin {band}"])
+    solution = ngspice.run_deck([*lines, "vin in 0 dc 0 ac 2", f".ac lin {band}"])
     if len(solution["v(in)"]) != len(frequency):
         raise SimulationError("ngspice did not sweep the whole band")
     volts = [
