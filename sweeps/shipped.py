@@ -1,4 +1,4 @@
-"""The example plans, benches and simulated devices that come with the package."""
+"""The examples that come with the package."""
 
 import os
 from pathlib import Path
@@ -6,11 +6,11 @@ from pathlib import Path
 from gummel.sweeps.document import suggestion
 from gummel.sweeps.errors import PlanError
 
-_FOLDER = Path(__file__).parent / "examples"
+_FOLDER = Path(__file__).resolve().parents[1] / "examples"  # beside sweeps/, in a checkout and installed
 
 
 def example_names() -> list[str]:
-    return sorted(path.parent.name for path in _FOLDER.glob("*/plan.toml"))
+    return sorted(path.name for path in _FOLDER.iterdir() if path.is_dir() and path.name[0].isalpha())
 
 
 def example_folder(name: str) -> Path:
@@ -21,7 +21,8 @@ def example_folder(name: str) -> Path:
 
 def copy_example(name: str, folder: str | os.PathLike[str]) -> list[Path]:
     """Copy an example's files into `folder`, or none of them if one is there already."""
-    copies = {Path(folder) / file.name: file for file in sorted(example_folder(name).iterdir())}
+    files = sorted(file for file in example_folder(name).iterdir() if file.is_file())
+    copies = {Path(folder) / file.name: file for file in files}
     for copy in copies:
         if os.path.lexists(copy):
             raise PlanError(f"{copy}: exists already and is never overwritten; choose another folder")
