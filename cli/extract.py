@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gummel.cli.data import Columns, Inputs, Pattern, parse_columns
+from gummel.cli.data import Columns, Inputs, parse_columns
 from gummel.cli.terminal import complain, say, say_table
 
 if TYPE_CHECKING:
@@ -19,6 +19,12 @@ Open = Annotated[Path | None, typer.Option("--open", metavar="FILE", help="The o
 Short = Annotated[Path | None, typer.Option(metavar="FILE", help="The short dummy.")]
 Pad = Annotated[Path | None, typer.Option(metavar="FILE", help="The pads alone, for pad-open-short.")]
 Thru = Annotated[Path | None, typer.Option(metavar="FILE", help="The thru dummy.")]
+Jobs = Annotated[
+    int | None, typer.Option(metavar="N", help="Processes for a wafer's dies; by default one to a core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, to fit the dies on its workers.")
+]
 METHODS = "open, open-short, short-open, pad-open-short, thru, thru-tee, admittance-cancel, impedance-cancel"
 _MODELS = "diode, bjt, mos1, mos3 or jfet"
 
@@ -44,14 +50,14 @@ def _pairs(texts: list[str] | None, option: str, form: str) -> dict[str, str]:
     return pairs
 
 
-def parse_ranges(texts: list[str] | None) -> dict[str, tuple[float | None, float | None]]:
+def parse_ranges(
+    texts: list[str] | None, option: str = "--range"
+) -> dict[str, tuple[float | None, float | None]]:
     ranges = {}
-    for name, text in _pairs(texts, "--range", "NAME=LO:HI").items():
-        low, high = (_number(end, "--range") if end.strip() else None for end in text.split(":"))
+    for name, text in _pairs(texts, option, "NAME=LO:HI").items():
+        low, high = (_number(end, option) if end.strip() else None for end in text.split(":"))
         if low is not None and high is not None and low > high:
-            raise typer.BadParameter(
-                f"{name}={text} is empty: the lower end comes first", param_hint="--range"
-            )
+            raise typer.BadParameter(f"{name}={text} is empty: the lower end comes first", param_hint=option)
         ranges[name] = (low, high)
     return ranges
 
@@ -88,8 +94,20 @@ def summarise(result: "Result") -> None:
 
 
 def _finish(result: "Result", out: Path) -> None:
-    summarise(result)
-    say(f"Wrote {out / 'model.lib'}, result.json and report.html")
+    if result.wafer is None:
+        summarise(result)
+        say(f"Wrote {out / 'model.lib'}, result.json and report.html")
+        return
+    from gummel.pipeline.report.wafer import headline, library_checks, spread_rows
+
+    say(headline(result, result.wafer))
+    say_table(spread_rows(result.wafer))
+    say(library_checks(result.wafer))
+    for warning in result.warnings:
+        complain(f"warning: {warning}")
+    tables = "dies.csv, statistics.csv"
+    libraries = ", corners.lib, montecarlo.lib" if result.wafer.correlations else ""
+    say(f"Wrote {out / 'model.lib'}, dies.lib{libraries}, {tables}, result.json and report.html")
 
 
 def extract(
@@ -125,7 +143,13 @@ def extract(
     name: Annotated[
         str | None, typer.Option("--name", metavar="NAME", help="The model's name on the card.")
     ] = None,
-    pattern: Pattern = None,
+    pattern: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TEXT",
+            help="Where files' names hold the die, or a Touchstone file's bias: *_{die}_*, dut_{vgs}_{vds}.",
+        ),
+    ] = None,
     open_: Open = None,
     short: Short = None,
     pad: Pad = None,
@@ -140,8 +164,20 @@ def extract(
         list[str] | None,
         typer.Option(metavar="NAMES", help="RF elements that all biases share, such as Rg,Lg,Ld,Ls."),
     ] = None,
+    device: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Which of the devices on each die to fit.")
+    ] = None,
+    die: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Extract only this die of a wafer, such as 3,4.")
+    ] = None,
+    limit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=LO:HI", help="A die yields only within this, such as beta=80:200."),
+    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
-    """Extract a model card from one device's measurements."""
+    """Extract a model card from one device's measurements, or cards and statistics from a wafer's."""
     from gummel import pipeline
 
     result = pipeline.extract(
@@ -163,18 +199,26 @@ def extract(
         deembed=deembed,
         zero_bias=zero_bias,
         share=[word for text in share or [] for word in text.replace(",", " ").split()],
+        devices=device or [],
+        die=die,
+        limits=parse_ranges(limit, "--limit"),
+        jobs=jobs,
+        scheduler=scheduler,
         progress=complain,
     )
     _finish(result, out)
 
 
 def replay(
-    result: Annotated[Path, typer.Argument(metavar="DIR/result.json", help="The result to repeat.")], out: Out
+    result: Annotated[Path, typer.Argument(metavar="DIR/result.json", help="The result to repeat.")],
+    out: Out,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Repeat an extraction from its result, and say if an input has changed."""
     from gummel import pipeline
 
-    _finish(pipeline.replay(result, out, progress=complain), out)
+    _finish(pipeline.replay(result, out, jobs=jobs, scheduler=scheduler, progress=complain), out)
 
 
 def recipe(model: Annotated[str, typer.Argument(metavar="MODEL", help=f"{_MODELS}.")]) -> None:

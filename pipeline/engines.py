@@ -17,6 +17,7 @@ from gummel.pipeline.result import Result
 from gummel.pipeline.verification import verify
 
 AGREEMENT = 0.1  # % rms between ngspice and our model, above which a user must be told
+MUCH_WORSE = 2.0  # times our error, and 1 % more at least
 RF_MODELS = ("mosfet-rf", "mesfet-rf")
 
 
@@ -32,7 +33,20 @@ class Outcome:
 Engine = Callable[[Sequence[Measurement], Options, Progress], Outcome]
 
 
-def _verified(device: DeviceCard) -> Result:
+def fails_in_ngspice(result: Result) -> bool:
+    ours = result.error.rms
+    return result.ngspice is not None and result.ngspice.error.rms > max(MUCH_WORSE * ours, ours + 1)
+
+
+def _as_ngspice_finds_it(result: Result) -> Result:
+    """The card is for the simulator, so it is no better than it is there."""
+    if not fails_in_ngspice(result) or result.verdict not in ("good", "fair"):
+        return result
+    card = result.card.replace(f"a {result.verdict} fit,", "a poor fit in ngspice; in gummel,", 1)
+    return result.model_copy(update={"verdict": "poor", "card": card})
+
+
+def verified(device: DeviceCard) -> Result:
     result, warnings = device.result, list(device.result.warnings)
     try:
         check = verify(device.card, device.readings, device.modelled)
@@ -44,14 +58,14 @@ def _verified(device: DeviceCard) -> Result:
             f"ngspice differs from our model by {check.difference.rms:.2g} % rms on this card; "
             f"its own error against the measurements is {check.error.rms:.3g} %."
         )
-    return result.model_copy(update={"ngspice": check, "warnings": warnings})
+    return _as_ngspice_finds_it(result.model_copy(update={"ngspice": check, "warnings": warnings}))
 
 
 def _by_recipe(
     recipe: Recipe, measurements: Sequence[Measurement], options: Options, progress: Progress
 ) -> Outcome:
     device = fit_device(measurements, recipe, options, progress)
-    result = device.result if device.result.verdict == "failed" else _verified(device)
+    result = device.result if device.result.verdict == "failed" else verified(device)
     return Outcome(result, lambda final: device_report(final, device.readings, device.modelled))
 
 
@@ -59,12 +73,11 @@ def _small_signal(measurements: Sequence[Measurement], options: Options, progres
     from gummel.pipeline.report.rf import rf_report
     from gummel.pipeline.rf.extraction import fit_rf
     from gummel.pipeline.rf.outputs import elements_table
-    from gummel.pipeline.rf.verification import verified
+    from gummel.pipeline.rf.verification import verified as verified_sweep
 
     sweep = fit_rf(measurements, options, progress)
-    return Outcome(
-        verified(sweep), partial(rf_report, sweep), {"elements.csv": elements_table(sweep.result.biases)}
-    )
+    files = {"elements.csv": elements_table(sweep.result.biases)}
+    return Outcome(_as_ngspice_finds_it(verified_sweep(sweep)), partial(rf_report, sweep), files)
 
 
 def default_recipe(model: str) -> str:

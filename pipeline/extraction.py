@@ -1,6 +1,6 @@
 """The pipeline's edge: files in, and a card, a result and a report out."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -11,10 +11,22 @@ from gummel.datasets.text import decode
 from gummel.pipeline.device_card import Progress
 from gummel.pipeline.engines import RF_MODELS, default_recipe, engine_for
 from gummel.pipeline.errors import FitError, InputError
-from gummel.pipeline.inputs import FREQUENCY, Source, absolute, as_sources, fingerprint, read_inputs
+from gummel.pipeline.inputs import (
+    Source,
+    absolute,
+    as_sources,
+    fingerprint,
+    prepared,
+    read_dummies,
+    read_sources,
+    without_band,
+)
 from gummel.pipeline.options import Options, first_fault
-from gummel.pipeline.result import Replay, Result
+from gummel.pipeline.result import Replay, Result, StageRecord
 from gummel.pipeline.rf.dummies import ZERO_BIAS
+from gummel.pipeline.wafer.sites import Dies, find_dies
+
+_DEEMBEDDED = "The S-parameters are de-embedded"
 
 
 def _failure(result: Result) -> str:
@@ -48,6 +60,37 @@ def _replay(
     )
 
 
+def _dies_or_device(
+    sources: Sequence[Source], options: Options, warn: Callable[[str], None]
+) -> Dies | list[Measurement]:
+    dies = find_dies(sources, options, warn)
+    if dies is None:
+        measurements, notices = read_sources(sources, options.columns, options.pattern)
+        for notice in notices:
+            warn(notice)
+        if (dies := find_dies(measurements, options, warn)) is None:  # lab files may name theirs inside
+            if options.die or options.devices or options.limits:
+                raise InputError("--die, --device and --limit are for a wafer, and the inputs name no die")
+            return measurements
+    if options.die is None and len(dies.sites) > 1:
+        return dies
+    if options.limits:
+        raise InputError("--limit is for the yield of several dies")
+    return dies.chosen(options.die).read(options)
+
+
+def _completed(result: Result, notices: Sequence[str], remarks: Sequence[str], progress: Progress) -> Result:
+    """De-embedding that went as it should is a stage, and no warning."""
+    routine = [remark for remark in remarks if remark.startswith(_DEEMBEDDED)]
+    for remark in routine:
+        progress(remark)
+    stages = [
+        StageRecord(name="de-embedding" + r.removeprefix(_DEEMBEDDED)[:-1], outcome="done") for r in routine
+    ]
+    warnings = [*notices, *result.warnings, *(remark for remark in remarks if remark not in routine)]
+    return result.model_copy(update={"warnings": warnings, "stages": [*stages, *result.stages]})
+
+
 def run(
     sources: Sequence[Source],
     options: Options,
@@ -56,22 +99,27 @@ def run(
     progress: Progress,
     notices: Sequence[str] = (),
     dummies: Mapping[str, Source] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Result:
     """`recipe` is its text and the name by which errors cite it. `notices` lead the warnings."""
-    engine = engine_for(options, recipe)
+    if jobs is not None and (jobs < 1 or scheduler):
+        raise InputError("--jobs must be at least 1, and cannot go with --scheduler")
+    engine, notices = engine_for(options, recipe), list(notices)
     replay = _replay(sources, dummies or {}, options, recipe[0], out)
-    measurements, remarks = read_inputs(
-        sources,
-        dummies or {},
-        columns=options.columns,
-        pattern=options.pattern,
-        method=options.deembed,
-        band=options.ranges.get(FREQUENCY),
-    )
-    ranges = {name: ends for name, ends in options.ranges.items() if name != FREQUENCY}
-    outcome = engine(measurements, options.model_copy(update={"ranges": ranges}), progress)
-    warnings = [*notices, *outcome.result.warnings, *remarks]
-    result = outcome.result.model_copy(update={"replay": replay, "warnings": warnings})
+    found, given = _dies_or_device(sources, options, notices.append), read_dummies(dummies or {})
+    if isinstance(found, Dies):
+        from gummel.pipeline.wafer.extraction import extract_wafer
+
+        hashes = {Path(entry.path): entry.sha256 for entry in replay.inputs} if replay else {}
+        folder = None if out is None else Path(out)
+        outcome, remarks = extract_wafer(
+            found, options, recipe, given, hashes, folder, progress, jobs, scheduler
+        )
+    else:
+        measurements, remarks = prepared(found, given, options)
+        outcome = engine(measurements, without_band(options), progress)
+    result = _completed(outcome.result, notices, remarks, progress).model_copy(update={"replay": replay})
 
     if result.verdict == "failed":
         if out is None:
@@ -110,9 +158,14 @@ def extract(
     deembed: str | None = None,
     zero_bias: Source | None = None,
     share: Iterable[str] = (),
+    devices: Iterable[str] = (),
+    die: str | None = None,
+    limits: Mapping[str, tuple[float | None, float | None]] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Extract one device's card from files, folders or measurements.
+    """Extract a card from files, folders or measurements: one device's, or the typical one of many dies.
 
     With `out`, write `model.lib`, `result.json` and `report.html` there. The other arguments are the
     options of `gummel extract`, with `fixed` for `--set`, and `dummies` for `--open`, `--short`, `--pad` and
@@ -133,6 +186,9 @@ def extract(
             pattern=pattern,
             deembed=deembed and deembed.lower(),
             share=[share] if isinstance(share, str) else list(share),
+            devices=[devices] if isinstance(devices, str) else list(devices),
+            die=die,
+            limits={key.lower(): ends for key, ends in (limits or {}).items()},
         )
     except ValidationError as error:
         raise InputError(first_fault(error)) from None
@@ -142,4 +198,6 @@ def extract(
     if zero_bias is not None and model not in RF_MODELS:
         raise InputError(f"--zero-bias is for {' and '.join(RF_MODELS)}")
     aids = dict(dummies or {}) | ({} if zero_bias is None else {ZERO_BIAS: zero_bias})
-    return run(as_sources(inputs), options, text, out, progress or (lambda text: None), dummies=aids)
+    return run(
+        as_sources(inputs), options, text, out, progress or (lambda text: None), (), aids, jobs, scheduler
+    )

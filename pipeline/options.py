@@ -35,3 +35,6 @@ class Options(Strict):
     pattern: str | None = None
     deembed: str | None = None
     share: list[str] = Field(default_factory=list)
+    devices: list[str] = Field(default_factory=list)
+    die: str | None = None
+    limits: dict[str, tuple[float | None, float | None]] = Field(default_factory=dict)

@@ -32,7 +32,14 @@ def _changes(record: Replay, folder: Path, arguments: list[Path]) -> list[str]:
     return [f"An input has changed since the first extraction: {change}." for change in changes]
 
 
-def replay(result: PathLike, out: PathLike | None = None, *, progress: Progress | None = None) -> Result:
+def replay(
+    result: PathLike,
+    out: PathLike | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Result:
     """Extract again with the inputs, options and recipe that a `result.json` records.
 
     An input that has changed is used as it is now, and named first among the warnings.
@@ -52,9 +59,8 @@ def replay(result: PathLike, out: PathLike | None = None, *, progress: Progress 
     changes = _changes(record, folder, [*arguments, *dummies.values()])
     for change in changes:
         say(change)
-    again = run(
-        arguments, record.options, (record.recipe, f"the recipe in {path}"), out, say, changes, dummies
-    )
+    recipe = (record.recipe, f"the recipe in {path}")
+    again = run(arguments, record.options, recipe, out, say, changes, dummies, jobs, scheduler)
     versions = (
         f" (gummel {first.version} then, {again.version} now)" if first.version != again.version else ""
     )

@@ -8,6 +8,7 @@ from pydantic import Field, ValidationError
 
 from gummel.pipeline.errors import InputError
 from gummel.pipeline.options import Options, Strict, first_fault
+from gummel.pipeline.wafer.records import Wafer
 
 FORMAT = 1
 Status = Literal["fitted", "fixed", "at_bound", "undetermined"]
@@ -45,7 +46,7 @@ class SweepRecord(Strict):
 
 class StageRecord(Strict):
     name: str
-    outcome: Literal["fitted", "no data", "no better"]
+    outcome: Literal["fitted", "no data", "no better", "done"]
     readings: int = 0
     iterations: int = 0
     rms: float | None = None
@@ -119,6 +120,7 @@ class Result(Strict):
     starts: Starts | None = None
     ngspice: Verification | None = None
     biases: list[BiasPoint] = Field(default_factory=list)
+    wafer: Wafer | None = None
     card: str
     replay: Replay | None = None
 

@@ -1,0 +1,76 @@
+"""A wafer's extraction from end to end."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+
+from gummel.datasets import Measurement
+from gummel.models.card import check_value
+from gummel.models.devices import MODELS
+from gummel.models.dialects import check_dialect
+from gummel.pipeline.device_card import Progress
+from gummel.pipeline.engines import RF_MODELS, Outcome
+from gummel.pipeline.inputs import prepared
+from gummel.pipeline.options import Options
+from gummel.pipeline.recipes.reader import parse_recipe
+from gummel.pipeline.report.wafer import wafer_report
+from gummel.pipeline.rf.choices import choices_of
+from gummel.pipeline.select.setup import is_setup_key
+from gummel.pipeline.wafer.cache import Cache, code_stamp
+from gummel.pipeline.wafer.fitting import Fitting
+from gummel.pipeline.wafer.layout import layout_of
+from gummel.pipeline.wafer.sites import Dies
+from gummel.pipeline.wafer.summary import summarise
+from gummel.pipeline.wafer.tasks import Job, digest
+from gummel.pipeline.wafer.workers import workers_for
+
+
+def _job(options: Options, text: tuple[str, str], dummies: Mapping[str, Sequence[Measurement]]) -> Job:
+    """What is wrong for every die is refused here."""
+    recipe = None if options.model in RF_MODELS else parse_recipe(text[0], options.model, text[1])
+    if recipe is None:
+        choices_of(options)
+    else:
+        given = {
+            name: value
+            for name, value in (recipe.set | options.fixed).items()
+            if not is_setup_key(name, MODELS[options.model])
+        }
+        for name, value in given.items():
+            check_value(MODELS[options.model], name, value)
+        check_dialect(options.dialect, MODELS[options.model], [name for name in given if given[name]])
+    settings = code_stamp() + options.model_dump_json(exclude={"limits"}) + text[0]
+    return Job(
+        options,
+        recipe,
+        dummies,
+        "".join(digest(dummies[k], k) for k in sorted(dummies)) + digest([], settings),
+    )
+
+
+def extract_wafer(
+    dies: Dies,
+    options: Options,
+    recipe: tuple[str, str],
+    dummies: Mapping[str, Sequence[Measurement]],
+    hashes: Mapping[Path, str],
+    out: Path | None,
+    progress: Progress,
+    jobs: int | None,
+    scheduler: str | None,
+) -> tuple[Outcome, list[str]]:
+    """The outcome, and the notices of preparing one die's measurements. `hashes` are the input files'."""
+    job, sites = _job(options, recipe, dummies), dies.sites
+    positions = [
+        (site.column, site.row) for site in sites if site.column is not None and site.row is not None
+    ]
+    layout = layout_of(dies.runs, positions)
+    progress(f"{len(sites)} dies, from {sites[0].name} to {sites[-1].name}")
+    paths = [*dies.runs, *(file for site in sites for file in site.files)]
+    with workers_for(len(sites), jobs, scheduler, paths, progress) as workers, closing(Cache(out)) as cache:
+        fitted = Fitting(sites, job, workers, cache, hashes, progress).run()
+    summary = summarise(dies, layout, job, fitted)
+    notices = prepared(fitted.lead.read(options), dummies, options)[1]
+    return Outcome(
+        summary.result, lambda final: wafer_report(final, layout, summary.look.curves), summary.files
+    ), notices
