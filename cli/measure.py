@@ -31,12 +31,17 @@ def demo(
 
 
 def example(
-    name: Annotated[str, typer.Argument(help="npn, pnp, diode, nmos, pmos, jfet or resistor.")],
+    name: Annotated[
+        str,
+        typer.Argument(
+            help="npn, pnp, diode, nmos, pmos, jfet, resistor, rf, wafer, identify, reduce or own_driver."
+        ),
+    ],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="By default, a folder of that name.")
     ] = None,
 ) -> None:
-    """Copy an example plan, with a simulated bench to try it on."""
+    """Copy an example, such as a plan with a simulated bench to try it on."""
     from gummel.sweeps import copy_example
 
     for path in copy_example(name, out or name):
@@ -46,7 +51,10 @@ def example(
 def measure(
     plan: Annotated[Path, typer.Argument(metavar="PLAN.toml")],
     bench: Annotated[Path, typer.Option(metavar="BENCH.toml", help="The instruments and their wiring.")],
-    out: Annotated[Path | None, typer.Option(metavar="RUN.h5", help="The new file for the run.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="RUN.h5", help="The file for the run.")] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Measure only what the run lacks, or start it.")
+    ] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check and estimate, without connecting.")
     ] = False,
@@ -59,7 +67,7 @@ def measure(
     elif out is None:
         raise typer.BadParameter("is needed, unless with --dry-run", param_hint="--out")
     else:
-        watch(plan, bench, out)
+        watch(plan, bench, out, resume)
 
 
 def check(bench: BenchFile) -> None:

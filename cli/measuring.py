@@ -1,6 +1,5 @@
 """A run as the terminal shows it: the preview, the progress bar and the operator's prompts."""
 
-import sys
 import time
 from collections.abc import Sequence
 from datetime import timedelta
@@ -12,13 +11,15 @@ from rich.console import Console
 
 from gummel.cli.live_page import LivePage
 from gummel.cli.terminal import complain, say, say_table
+from gummel.cli.wafer_watch import ask_operator, watch_wafer
 from gummel.datasets import Measurement
 from gummel.sweeps import (
+    Bench,
     Interrupted,
+    Plan,
     Preview,
     Progress,
     Request,
-    RunError,
     dry_run,
     measure,
     read_bench,
@@ -26,6 +27,7 @@ from gummel.sweeps import (
 )
 from gummel.sweeps.entry import LIMIT_UNITS, UNITS
 from gummel.sweeps.units import engineering
+from gummel.sweeps.wafer_status import die_seconds
 
 
 def _duration(seconds: float) -> str:
@@ -38,7 +40,8 @@ def _source_row(preview: Preview, name: str) -> list[str]:
     return [name, span, "" if limit is None else f"compliance {engineering(limit, LIMIT_UNITS[name[0]])}"]
 
 
-def show_preview(plan: Path, bench: Path) -> None:
+def show_preview(plan_file: Path, bench: Path) -> None:
+    plan = read_plan(plan_file)
     previews = dry_run(plan, bench)
     for preview in previews:
         for prompt in preview.prompts:
@@ -49,7 +52,15 @@ def show_preview(plan: Path, bench: Path) -> None:
         say_table([_source_row(preview, name) for name in preview.forced])
     total = sum(preview.biases * max(preview.frequencies, 1) for preview in previews)
     seconds = sum(preview.seconds for preview in previews)
-    say(f"In all {total} points in about {_duration(seconds)}, without the operator's time.")
+    if wafer := plan.wafer:
+        each = die_seconds(wafer, {preview.name: preview.seconds for preview in previews})
+        seconds = len(wafer.temperatures) * (len(wafer.dies) * each + wafer.table.soak)
+        heat = ", ".join(f"{celsius:g}" for celsius in wafer.temperatures)
+        say(f"{len(wafer.dies)} dies at {heat} °C, each with:")
+        say_table([[site.subsite, site.name, ", ".join(site.measurements)] for site in wafer.sites])
+        say(f"In all about {_duration(seconds)}, without the chuck's ramps.")
+    else:
+        say(f"In all {total} points in about {_duration(seconds)}, without the operator's time.")
     say("Within the device's limits and the instruments' ranges. Nothing was connected.")
 
 
@@ -67,6 +78,7 @@ class _Terminal:
         self.bar = bars.Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
         self._task = self.bar.add_task("connecting", total=None)
         self._start, self._left = time.monotonic(), ""
+        self.begun = False
 
     def advance(self, progress: Progress) -> None:
         pace = (time.monotonic() - self._start + 1) / (progress.done + 1)
@@ -77,11 +89,11 @@ class _Terminal:
 
     def recorded(self, measurements: Sequence[Measurement]) -> None:
         self._page.show(measurements)
-        if not measurements:
-            self._start = time.monotonic()
+        if not self.begun:
+            self._start, self.begun = time.monotonic(), True
             complain(f"The curves so far: {self._page.path}")
             return
-        last, count = measurements[-1], len(measurements)
+        last, count = measurements[-1], len({each.name for each in measurements})
         left = f"; {self._left}" if count < self._planned else ""
         complain(f"[{count}/{self._planned}] {last.name}: {last.points} points{left}")
 
@@ -91,28 +103,37 @@ class _Terminal:
         asked = time.monotonic()
         if not self.bar.disable:
             self.bar.stop()
-        complain(f"All outputs are off. {request.text} Then press Enter.")
-        if not sys.stdin.readline():
-            raise RunError("this needs an operator, but nobody is at the keyboard")
+        ask_operator(request)
         self.bar.start()
         self._start += time.monotonic() - asked
 
 
-def watch(plan_file: Path, bench_file: Path, out: Path) -> None:
+def watch(plan_file: Path, bench_file: Path, out: Path, resume: bool) -> None:
     plan, bench = read_plan(plan_file), read_bench(bench_file)
     try:
-        with LivePage(out) as page, (terminal := _Terminal(page, bench.simulated, len(plan.entries))).bar:
-            measurements = measure(
-                plan,
-                bench,
-                out,
-                operator=terminal.ask,
-                progress=terminal.advance,
-                recorded=terminal.recorded,
-                warn=lambda text: complain(f"warning: {text}"),
-            )
+        if plan.wafer:
+            watch_wafer(plan, plan.wafer, bench, out, resume)
+        else:
+            _watch_device(plan, bench, out, resume)
     except Interrupted as stop:
         complain(f"error: {stop}")
         raise typer.Exit(1) from None
+
+
+def _watch_device(plan: Plan, bench: Bench, out: Path, resume: bool) -> None:
+    with LivePage(out) as page, (terminal := _Terminal(page, bench.simulated, len(plan.entries))).bar:
+        measurements = measure(
+            plan,
+            bench,
+            out,
+            resume=resume,
+            operator=terminal.ask,
+            progress=terminal.advance,
+            recorded=terminal.recorded,
+            warn=lambda text: complain(f"warning: {text}"),
+        )
+    if not terminal.begun:
+        say(f"{out} is finished. Nothing was left to measure.")
+        return
     where = " on a simulated bench" if bench.simulated else ""
     say(f"Measured {sum(measurement.points for measurement in measurements)} points{where} into {out}")

@@ -1,11 +1,12 @@
 """The layout of a run's HDF5 file, as docs/hdf5-format.md gives it."""
 
+import io
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import h5py
 import numpy as np
@@ -15,6 +16,7 @@ from gummel.datasets.errors import DataError
 from gummel.datasets.measurement import Column, Matrix, Measurement, Origin
 
 FORMAT, VERSION = "gummel run", 1
+T = TypeVar("T")
 
 _NOT_IN_STRINGS = re.compile("[\0\ud800-\udfff]")
 
@@ -74,11 +76,38 @@ def _write_measurement(group: Any, measurement: Measurement) -> None:
         _store_named(matrices, position, name, matrix).attrs.update(kind=_encode(matrix.kind), z0=matrix.z0)
 
 
-def write(
-    path: Path, measurements: Iterable[Measurement], attributes: Mapping[str, str], complete: bool
+class _Sink(io.FileIO):
+    """Keeps a failed write from HDF5, which cannot close a file after one and may crash at exit."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error.with_traceback(None)
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            super().truncate(size)
+        except OSError as error:
+            self.failure = error.with_traceback(None)
+        return size or 0
+
+
+def _fill(
+    path: Path,
+    items: Iterable[T],
+    put: Callable[[Any, str, T], None],
+    attributes: Mapping[str, str],
+    complete: bool,
 ) -> None:
     # The 1.10 layout puts a checksum on the file's structure.
-    with h5py.File(path, "x", libver=("v110", "v110"), locking=False) as file:
+    with _Sink(path, "x+") as sink, h5py.File(sink, "w", libver=("v110", "v110")) as file:
         file.attrs.update(
             format=_encode(FORMAT),
             format_version=VERSION,
@@ -87,9 +116,32 @@ def write(
         )
         group = file.create_group("measurements")
         count = 0
-        for count, measurement in enumerate(measurements, 1):
-            _write_measurement(group.create_group(f"{count - 1:06}"), measurement)
+        for count, item in enumerate(items, 1):
+            put(group, f"{count - 1:06}", item)
+            if sink.failure:
+                raise sink.failure
         group.attrs["count"] = count
+    if sink.failure:
+        raise sink.failure
+
+
+def write(
+    path: Path, measurements: Iterable[Measurement], attributes: Mapping[str, str], complete: bool
+) -> None:
+    def put(group: Any, key: str, measurement: Measurement) -> None:
+        _write_measurement(group.create_group(key), measurement)
+
+    _fill(path, measurements, put, attributes, complete)
+
+
+def merge(path: Path, parts: Iterable[Path], attributes: Mapping[str, str], complete: bool) -> None:
+    """Copy runs of one measurement each into one, checksums and all."""
+
+    def put(group: Any, key: str, part: Path) -> None:
+        with _opened(part) as file:
+            group.copy(_child(_child(file, "measurements"), "000000"), key)
+
+    _fill(path, parts, put, attributes, complete)
 
 
 def _child(group: Any, key: str) -> Any:

@@ -1,22 +1,22 @@
 """Runs on disk: one HDF5 file, or while it is being measured a folder of small ones."""
 
 import os
-import shutil
 import sys
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType, TracebackType
 from typing import Self, TypeVar
 
 from gummel.datasets.errors import DataError
-from gummel.datasets.files import PathLike, make_folder, new_file, refuse_existing, sync_folder
+from gummel.datasets.files import PathLike, make_folder, new_file, refuse_existing, sync_file, sync_folder
 from gummel.datasets.measurement import Measurement
 
 PARTS_SUFFIX = ".parts"
+HEADER = "header.h5"
 
-_HEADER = "header.h5"
+_MERGED = "merged"
 _NO_ATTRIBUTES: Mapping[str, str] = MappingProxyType({})
 
 T = TypeVar("T")
@@ -43,10 +43,10 @@ def parts_folder(path: Path) -> Path:
 
 def is_unfinished(path: Path) -> bool:
     """Whether the run exists as parts only. A merged file outranks parts that were left behind."""
-    return not path.is_file() and (parts_folder(path) / _HEADER).is_file()
+    return not path.is_file() and (parts_folder(path) / HEADER).is_file()
 
 
-def _part_names(folder: Path) -> list[str]:
+def part_names(folder: Path) -> list[str]:
     names = (name for name in os.listdir(folder) if name.endswith(".h5") and name[:-3].isdecimal())  # noqa: PTH208
     return sorted(names, key=lambda name: int(name[:-3]))
 
@@ -55,13 +55,13 @@ def run_files(path: Path) -> list[Path]:
     if not is_unfinished(path):
         return [path]
     folder = parts_folder(path)
-    return [folder / name for name in (_HEADER, *_part_names(folder))]
+    return [folder / name for name in (HEADER, *part_names(folder))]
 
 
 def _from_either(path: Path, parts: Callable[[Path, list[str]], T], whole: Callable[[], T]) -> T:
     if is_unfinished(path):
         try:
-            found = parts(parts_folder(path), _part_names(parts_folder(path)))
+            found = parts(parts_folder(path), part_names(parts_folder(path)))
             if not path.is_file():
                 return found
         except (FileNotFoundError, DataError):
@@ -75,7 +75,7 @@ def read_run(path: Path) -> list[Measurement]:
 
     return _from_either(
         path,
-        lambda folder, names: [found for name in (_HEADER, *names) for found in hdf5.read(folder / name)],
+        lambda folder, names: [found for name in (HEADER, *names) for found in hdf5.read(folder / name)],
         lambda: list(hdf5.read(path)),
     )
 
@@ -118,7 +118,7 @@ def _read_header(path: Path) -> tuple[dict[str, str], bool]:
     from gummel.datasets import hdf5
 
     try:
-        return hdf5.read_header(parts_folder(path) / _HEADER if is_unfinished(path) else path)
+        return hdf5.read_header(parts_folder(path) / HEADER if is_unfinished(path) else path)
     except FileNotFoundError:
         return hdf5.read_header(path)  # the writer merged the parts meanwhile
 
@@ -133,32 +133,32 @@ def run_is_complete(path: PathLike) -> bool:
     return _read_header(Path(path))[1]
 
 
-def _refuse_existing_run(path: Path) -> None:
-    refuse_existing(path)
+def refuse_existing_run(path: Path, advice: str = "choose another name") -> None:
+    if os.path.lexists(path):
+        raise DataError(f"{path}: exists already and is never overwritten; {advice}")
     if (folder := parts_folder(path)).exists():
         raise DataError(
             f"{path}: exists already as {folder.name}, a run that is being measured or was interrupted;"
-            " choose another name"
+            f" {advice}"
         )
 
 
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StoreError(f"{path}: cannot be written ({error.strerror or error})") from error
+
+
 def _write(
-    path: Path,
-    measurements: Iterable[Measurement],
-    attributes: Mapping[str, str],
-    complete: bool,
-    verify: bool = False,
+    path: Path, measurements: Iterable[Measurement], attributes: Mapping[str, str], complete: bool
 ) -> None:
     from gummel.datasets import hdf5
 
-    with new_file(path) as scratch:
-        try:
-            hdf5.write(scratch, measurements, attributes, complete)
-        except OSError as error:
-            raise StoreError(f"{path}: cannot be written ({error})") from error
-        if verify:
-            for _ in hdf5.read(scratch):  # the parts are deleted next, so check every checksum
-                pass
+    make_folder(path.parent)
+    with _writing(path), new_file(path) as scratch:
+        hdf5.write(scratch, measurements, attributes, complete)
 
 
 def save(
@@ -169,7 +169,7 @@ def save(
     complete: bool = True,
 ) -> None:
     """Write a run. It appears whole or not at all, and never replaces a file."""
-    _refuse_existing_run(Path(path))
+    refuse_existing_run(Path(path))
     _write(Path(path), measurements, attributes, complete)
 
 
@@ -189,23 +189,14 @@ class RunWriter:
         self._lock: ExitStack | None = None
 
     def __enter__(self) -> Self:
-        from filelock import FileLock
-
-        _refuse_existing_run(self.path)
+        refuse_existing_run(self.path)
         make_folder(self.path.parent)
+        self._claim(exist_ok=False)
         try:
-            self._folder.mkdir()
-        except FileExistsError:
-            raise DataError(f"{self.path}: another writer has just started this run") from None
-        try:
-            with ExitStack() as lock:
-                # The lock dies with its process, which tells a live run from an interrupted one.
-                lock.enter_context(FileLock(self._folder / "lock", timeout=0, thread_local=False))
-                _write(self._folder / _HEADER, [], self._attributes, complete=False)
-                sync_folder(self.path.parent)
-                self._lock = lock.pop_all()
+            self._write_header()
         except BaseException:
-            shutil.rmtree(self._folder, ignore_errors=True)
+            self._clear()
+            self._release()
             raise
         return self
 
@@ -219,18 +210,68 @@ class RunWriter:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
+        try:
+            self._merge(complete=error is None)
+        except (DataError, StoreError) as failure:
+            message = f"{failure}. The measurements remain in {self._folder}"
+            if error is None:
+                raise StoreError(message) from failure
+            error.add_note(message)
+        else:
+            self._clear()
+        finally:
+            self._release()
+
+    def _claim(self, exist_ok: bool) -> None:
+        """The lock dies with its process, which tells a live run from an interrupted one."""
+        from filelock import FileLock, Timeout
+
+        try:
+            self._folder.mkdir(exist_ok=exist_ok)
+            with ExitStack() as lock:
+                lock.enter_context(FileLock(self._folder / "lock", timeout=0, thread_local=False))
+                self._lock = lock.pop_all()
+        except (FileExistsError, Timeout):
+            raise DataError(f"{self.path}: another writer is measuring this run") from None
+
+    def _release(self) -> None:
+        lock, self._lock = self._lock, None
+        if lock:
+            lock.close()
+            if not (self._folder / HEADER).exists():
+                with suppress(OSError):
+                    (self._folder / "lock").unlink(missing_ok=True)
+                    self._folder.rmdir()
+
+    def _write_header(self) -> None:
+        _write(self._folder / HEADER, [], self._attributes, complete=False)
+        sync_folder(self.path.parent)
+
+    def _merge(self, complete: bool) -> None:
+        """Inside the folder, so that a kill leaves nothing beside it."""
         from gummel.datasets import hdf5
 
-        lock, self._lock = self._lock, None
-        with lock or ExitStack():
-            # From the listing, since an interrupt may have come between a part's rename and add's return.
-            measurements = (found for part in run_files(self._folder) for found in hdf5.read(part))
+        # From the listing, since an interrupt may have come between a part's rename and add's return.
+        parts, merged = [self._folder / name for name in part_names(self._folder)], self._folder / _MERGED
+        with _writing(self.path):
             try:
-                _write(self.path, measurements, self._attributes, complete=error is None, verify=True)
-            except (OSError, DataError, StoreError) as failure:
-                message = f"{failure}. The measurements remain in {self._folder}"
-                if error is None:
-                    raise StoreError(message) from failure
-                error.add_note(message)
-                return
-        shutil.rmtree(self._folder, ignore_errors=True)
+                hdf5.merge(merged, parts, self._attributes, complete)
+                sync_file(merged)
+                for _ in hdf5.read(merged):  # the parts are deleted next, so check every checksum
+                    pass
+                refuse_existing(self.path)
+                merged.rename(self.path)
+            finally:
+                merged.unlink(missing_ok=True)
+        sync_folder(self.path.parent)
+
+    def _clear_scratch(self) -> None:
+        for scratch in (*self._folder.glob(".*.tmp"), self._folder / _MERGED):
+            scratch.unlink(missing_ok=True)
+
+    def _clear(self) -> None:
+        """The header goes last: it says whose the parts are."""
+        with suppress(OSError):  # Windows keeps a file that a reader has open
+            self._clear_scratch()
+            for name in (*part_names(self._folder), HEADER):
+                (self._folder / name).unlink()

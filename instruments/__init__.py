@@ -2,6 +2,7 @@
 
 from gummel.instruments.driver import Driver
 from gummel.instruments.errors import DriverError, InstrumentError, LinkError
+from gummel.instruments.probing import Prober, SwitchMatrix
 from gummel.instruments.ratings import LcrRating, SmuRating, VnaRating
 from gummel.instruments.registry import find_driver
 from gummel.instruments.roles import LcrMeter, LcrSetup, Readings, Smu, Source, Timing, Vna, VnaSetup
@@ -14,10 +15,12 @@ __all__ = [
     "LcrRating",
     "LcrSetup",
     "LinkError",
+    "Prober",
     "Readings",
     "Smu",
     "SmuRating",
     "Source",
+    "SwitchMatrix",
     "Timing",
     "Vna",
     "VnaRating",

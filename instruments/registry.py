@@ -16,6 +16,9 @@ _BUILT_IN = {
     "pna": "vna:PNA",
     "e5071c": "vna:E5071C",
     "znb": "vna:ZNB",
+    "sentio": "sentio:Sentio",
+    "velox": "velox:Velox",
+    "b2200": "b2200:B2200",
 }
 
 
@@ -33,7 +36,7 @@ def find_driver(name: str) -> type[Driver]:
     except Exception as error:
         raise DriverError(f"the driver {name!r} ({entry.value}) cannot be loaded: {error}") from error
     if not (isinstance(found, type) and issubclass(found, Driver)):
-        raise DriverError(f"{entry.value} does not derive from Smu, LcrMeter or Vna")
+        raise DriverError(f"{entry.value} does not derive from Smu, LcrMeter, Vna, Prober or SwitchMatrix")
     if isabstract(found):
         raise DriverError(f"{entry.value} lacks {', '.join(sorted(found.__abstractmethods__))}")
     return found

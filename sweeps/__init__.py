@@ -4,10 +4,12 @@ from gummel.sweeps.bench import Bench, read_bench
 from gummel.sweeps.errors import Interrupted, PlanError, RunError
 from gummel.sweeps.plan import Plan, read_plan
 from gummel.sweeps.requests import Request
-from gummel.sweeps.runner import Progress, measure
+from gummel.sweeps.run import Progress
+from gummel.sweeps.runner import measure, measure_wafer
 from gummel.sweeps.shipped import copy_example
 from gummel.sweeps.simulation import simulate
 from gummel.sweeps.survey import Answer, Preview, check_bench, dry_run
+from gummel.sweeps.wafer_status import WaferStatus
 
 __all__ = [
     "Answer",
@@ -19,10 +21,12 @@ __all__ = [
     "Progress",
     "Request",
     "RunError",
+    "WaferStatus",
     "check_bench",
     "copy_example",
     "dry_run",
     "measure",
+    "measure_wafer",
     "read_bench",
     "read_plan",
     "simulate",

@@ -67,6 +67,8 @@ def _record(station: Station, plan: Plan, job: Job) -> dict[str, str]:
         record["settings.meter"] = json.dumps({"instrument": job.meter, **asdict(job.setup)})
     if job.entry.table.dummy:
         record["dummy"] = job.entry.table.dummy
+    if job.entry.table.check:
+        record["check"] = job.entry.table.check
     for name in job.instruments:
         record[f"instrument.{name}"] = station.drivers[name].identity
         record[f"address.{name}"] = station.drivers[name].address

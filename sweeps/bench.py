@@ -5,11 +5,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 
-from gummel.instruments import Driver, LcrMeter, Smu, Vna, find_driver
-from gummel.sweeps.bench_tables import BenchTable, InstrumentTable
+from gummel.instruments import Driver, LcrMeter, Prober, Smu, SwitchMatrix, Vna, find_driver
+from gummel.sweeps.bench_tables import BenchTable, InstrumentTable, MatrixTable
 from gummel.sweeps.document import Document, Place, suggestion
 
-_ROLES: dict[str, tuple[type, str]] = {"dc": (Smu, "SMU"), "cv": (LcrMeter, "LCR meter"), "rf": (Vna, "VNA")}
+_ROLES: dict[str, tuple[type, str]] = {
+    "dc": (Smu, "SMU"),
+    "cv": (LcrMeter, "LCR meter"),
+    "rf": (Vna, "VNA"),
+    "prober": (Prober, "prober"),
+    "matrix": (SwitchMatrix, "matrix"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +58,7 @@ def read_bench(path: str | PathLike[str]) -> Bench:
     for name, instrument in table.instruments.items():
         _check_instrument(bench, name, instrument)
     _check_wiring(bench)
+    _check_probing(bench)
     return bench
 
 
@@ -107,3 +114,37 @@ def _check_wiring(bench: Bench) -> None:
         _check_role(bench, ("rf",), table.rf.instrument)
         if len(set(table.rf.ports)) < 2:
             raise document.error(("rf", "ports"), "must be two different terminals")
+
+
+def matrix_inputs(bench: Bench, matrix: MatrixTable) -> list[tuple[int, str]]:
+    """What is at each input: a terminal's wire or its sense lead, or the meter's +, - or guard (0)."""
+    inputs = [(number, terminal) for terminal, number in matrix.inputs.items()]
+    inputs += [(n + 1, f"{t} sense") for n, t in inputs if (wire := bench.table.dc.get(t)) and wire.four_wire]
+    meter = zip((matrix.high, matrix.low, matrix.guard), "+-0", strict=True)
+    return inputs + [(number, side) for number, side in meter if number is not None]
+
+
+def _check_probing(bench: Bench) -> None:
+    prober, matrix, document = bench.table.prober, bench.table.matrix, bench.document
+    if prober and prober.manual == bool(prober.instrument):
+        raise document.error(("prober",), "needs either an instrument or manual = true")
+    if prober and prober.instrument:
+        _check_role(bench, ("prober",), prober.instrument)
+    if not matrix:
+        return
+    _check_role(bench, ("matrix",), matrix.instrument)
+    if matrix.inputs.keys() != bench.table.dc.keys():
+        raise document.error(
+            ("matrix", "inputs"), f"must name the terminals of [dc]: {', '.join(bench.table.dc)}"
+        )
+    most, numbers = (
+        getattr(bench.drivers[matrix.instrument], "INPUTS", 0),
+        [n for n, _ in matrix_inputs(bench, matrix)],
+    )
+    for number in numbers:
+        if not 1 <= number <= most:
+            raise document.error(("matrix",), f"{matrix.instrument} has the inputs 1 to {most}, not {number}")
+        if numbers.count(number) > 1:
+            raise document.error(
+                ("matrix",), f"input {number} is used twice; four wires also take the next input"
+            )

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 from gummel.instruments.simulated.faults import FaultKind
 from gummel.sweeps.document import Table
 from gummel.sweeps.units import Farads, Henries, Hertz, Metres, Ohms, Percent, Seconds, Sizes, Volts
+from gummel.sweeps.wafer_tables import SimulatedWaferTable
 
 _AT_LEAST_ZERO = Field(ge=0)
 
@@ -40,6 +41,19 @@ class MeterTable(Table):
 class AnalyserTable(Table):
     instrument: str
     ports: list[str] = Field(min_length=2, max_length=2)
+
+
+class ProberTable(Table):
+    instrument: str = ""
+    manual: bool = False
+
+
+class MatrixTable(Table):
+    instrument: str
+    inputs: dict[str, int]
+    high: int | None = None
+    low: int | None = None
+    guard: int | None = None
 
 
 class FixtureTable(Table):
@@ -89,6 +103,8 @@ class SimulationTable(Table):
     realtime: bool = False
     uncalibrated: list[str] = Field(default_factory=list)
     rf_layout: LayoutTable | None = None
+    wafer: SimulatedWaferTable | None = None
+    quirks: dict[str, list[str]] = Field(default_factory=dict)
     fixture: FixtureTable = FixtureTable()
     noise: NoiseTable = NoiseTable()
     fault: list[FaultTable] = Field(default_factory=list)
@@ -98,8 +114,11 @@ class BenchTable(Table):
     line_frequency: Annotated[Hertz, Field(ge=45, le=440)] = 50.0
     visa_library: str = ""
     retries: int = Field(2, ge=0, le=100)
+    reconnect: Annotated[Seconds, _AT_LEAST_ZERO] = 60.0
     instruments: dict[str, InstrumentTable] = Field(min_length=1)
     dc: dict[str, Annotated[WireTable | None, BeforeValidator(_wire)]] = Field(default_factory=dict)
     cv: MeterTable | None = None
     rf: AnalyserTable | None = None
+    prober: ProberTable | None = None
+    matrix: MatrixTable | None = None
     simulation: SimulationTable | None = None

@@ -170,8 +170,9 @@ def _check_ranges(plan: Plan, job: Job, ratings: Any) -> None:
 def _check_expectations(plan: Plan, job: Job) -> None:
     read = [kind + channel.terminal for channel in job.channels for kind in "vi"]
     read += [f"c{job.entry.meter.pair}"] if job.entry.meter else []
-    for name, least in job.entry.table.expect.items():
-        place = (*job.entry.place, "expect", name)
-        if name not in read:
-            raise plan.document.error(place, f"is not read on this bench; {suggestion(name, read)}")
-        in_unit(plan.document, place, least, UNITS[name[0]])
+    for key in ("expect", "at_most"):
+        for name, size in getattr(job.entry.table, key).items():
+            place = (*job.entry.place, key, name)
+            if name not in read:
+                raise plan.document.error(place, f"is not read on this bench; {suggestion(name, read)}")
+            in_unit(plan.document, place, size, UNITS[name[0]])

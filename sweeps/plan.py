@@ -7,6 +7,7 @@ from gummel.sweeps.document import Document, suggestion
 from gummel.sweeps.entry import Entry, read_entry
 from gummel.sweeps.limits import Limits, check_limits, read_limits
 from gummel.sweeps.plan_tables import KINDS, DeviceTable, PlanTable
+from gummel.sweeps.wafer_plan import WaferPlan, read_wafer
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,7 @@ class Plan:
     device: DeviceTable
     limits: Limits
     entries: tuple[Entry, ...]
+    wafer: WaferPlan | None = None
 
 
 def read_plan(path: str | PathLike[str]) -> Plan:
@@ -35,6 +37,9 @@ def read_plan(path: str | PathLike[str]) -> Plan:
         entry = read_entry(document, place, document.read(KINDS[kind], data, place), table)
         if any(other.table.name == entry.table.name for other in entries):
             raise document.error((*place, "name"), "an earlier measurement has this name")
+        if entry.table.check and not (entry.table.expect or entry.table.at_most):
+            raise document.error((*place, "check"), "needs an expect or an at_most to judge by")
         check_limits(document, entry, limits)
         entries.append(entry)
-    return Plan(document, table.device, limits, tuple(entries))
+    wafer = read_wafer(document, table.wafer, table.device, entries) if table.wafer else None
+    return Plan(document, table.device, limits, tuple(entries), wafer)

@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from gummel.sweeps.document import Table
-from gummel.sweeps.units import AnyQuantity, Celsius, Decibels, Hertz, Seconds, Sizes, Volts
+from gummel.sweeps.units import AnyQuantity, Decibels, Hertz, Seconds, Sizes, Temperature, Volts
+from gummel.sweeps.wafer_tables import WaferTable
 
 MOST_POINTS = 200_000  # in one measurement
 
 Terminal = Annotated[str, Field(pattern=r"^[a-z][a-z0-9]*$")]
-Temperature = Annotated[Celsius, Field(gt=-273.15)]
 Settle = Annotated[Seconds, Field(ge=0, le=60)]
 
 
@@ -31,6 +31,7 @@ class PlanTable(Table):
     device: DeviceTable
     limits: dict[str, Any]
     timing: TimingTable = TimingTable()
+    wafer: WaferTable | None = None
     measurement: list[dict[str, Any]] = Field(min_length=1)
 
 
@@ -71,6 +72,8 @@ class DcTable(Table):
     dummy: Literal["open", "short"] | None = None
     prompt: str = ""
     expect: dict[str, AnyQuantity] = Field(default_factory=dict)
+    at_most: dict[str, AnyQuantity] = Field(default_factory=dict)
+    check: Literal["contact"] | None = None
 
 
 class CvTable(DcTable):

@@ -1,5 +1,6 @@
 """A look at a finished measurement, while the probes are still down."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,8 +20,31 @@ def unmet_expectation(job: Job, measurement: Measurement) -> str | None:
             if (reached := float(sizes[curve.start : curve.stop].max())) < abs(least.value):
                 found, wanted = (engineering(x, least.unit) for x in (reached, abs(least.value)))
                 where = f" on curve {number}" if len(job.entry.curves) > 1 else ""
-                return f"{name} reaches only {found}{where}, not the {wanted} expected: is a contact open?"
+                suspect = "the device shorted" if name[0] == "v" else "a contact open"
+                return f"{name} reaches only {found}{where}, not the {wanted} expected: is {suspect}?"
+    for name, most in job.entry.table.at_most.items():
+        sizes = np.abs(measurement.columns[name].values)
+        if not (sizes <= abs(most.value)).all():
+            found = "an overflow" if np.isnan(sizes).any() else engineering(float(sizes.max()), most.unit)
+            suspect = "a contact poor or open" if name[0] == "v" else "the device shorted or leaky"
+            allowed = engineering(abs(most.value), most.unit)
+            return f"{name} reaches {found}, past the {allowed} allowed: is {suspect}?"
     return None
+
+
+def unusable(job: Job, measurement: Measurement) -> str | None:
+    """What fails a die even if the plan expects nothing of it."""
+    for name, column in measurement.columns.items():
+        if np.isnan(column.values).all():
+            return f"no reading of {name} is valid"
+    return None if job.entry.table.dummy else next(_always_limited(job, measurement), None)
+
+
+def _always_limited(job: Job, measurement: Measurement) -> Iterator[str]:
+    for source in job.entry.sources:
+        limited = measurement.columns[source.name].flags[source.levels != 0] & Flag.COMPLIANCE
+        if len(limited) and limited.all():
+            yield f"{source.name} is in compliance throughout: is a contact open, or the device shorted?"
 
 
 def rejected(measurement: Measurement, reason: str) -> Measurement:
@@ -40,14 +64,10 @@ def doubts(job: Job, measurement: Measurement) -> list[str]:
         found.append(f"some readings of {', '.join(invalid)} are invalid, and flagged so")
     if job.entry.table.dummy:
         return found
+    found += _always_limited(job, measurement)
     for source in job.entry.sources:
-        limited = measurement.columns[source.name].flags[source.levels != 0] & Flag.COMPLIANCE
         insulated = "g" in job.entry.order and source.terminal in _INSULATED
         current = np.abs(measurement.columns[f"i{source.terminal}"].values)
-        if len(limited) and limited.all():
-            found.append(
-                f"{source.name} is in compliance throughout: is a contact open, or the device shorted?"
-            )
-        elif not (job.meter or insulated) and (current < _NO_CURRENT).all():
+        if not (job.meter or insulated) and (current < _NO_CURRENT).all():
             found.append(f"less than 1 nA flows at terminal {source.terminal}: is a contact open?")
     return found

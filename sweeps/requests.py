@@ -29,8 +29,8 @@ _CORRECTING = {
 class Request:
     """`text` says what to change. The other fields are the state that the bench must then be in.
 
-    `target` is "device", "open" or "short". `cabling` is "dc", "cv" or "rf", with the `terminals` at
-    the meter's high and low, or at the two ports.
+    `target` is "device", "open" or "short", and "wafer" at a manual prober. `cabling` is "dc", "cv" or
+    "rf", with the `terminals` at the meter's high and low, or at the two ports.
     """
 
     text: str
@@ -49,9 +49,9 @@ class Step:
     standard: Standard | None = None
 
 
-def steps(jobs: Iterable[Job], temperature: float) -> Iterator[Step]:
-    """The bench starts on the device, cabled for DC, at the device's temperature."""
-    target, cabling = "device", _cabling(None)
+def steps(jobs: Iterable[Job], temperature: float | None) -> Iterator[Step]:
+    """The bench starts on the device, cabled for DC, at `temperature`; without one, in an unknown state."""
+    target, cabling = ("", "") if temperature is None else ("device", _cabling(None))
     corrected: tuple[Standard, ...] = ()
     for job in jobs:
         table, changes = job.entry.table, []
@@ -61,7 +61,7 @@ def steps(jobs: Iterable[Job], temperature: float) -> Iterator[Step]:
         if job.entry.temperature != temperature:
             temperature = job.entry.temperature
             changes.append(f"Bring the device to {temperature:g} °C.")
-        state = table.kind, job.terminals, temperature
+        state = table.kind, job.terminals, job.entry.temperature
         for standard in _STANDARDS[table.correction] if isinstance(table, CvTable) else ():
             if standard not in corrected:
                 yield Step(

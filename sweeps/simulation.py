@@ -7,10 +7,13 @@ from gummel.instruments.simulated import CardDevice, Fault, Fixture, Lab, Noise,
 from gummel.instruments.simulated.device import Device
 from gummel.instruments.simulated.rf_mosfet import Layout, RfMosfet
 from gummel.instruments.simulated.vna import Analyser
-from gummel.sweeps.bench import Bench
+from gummel.instruments.simulated.wafer import Structure, Wafer
+from gummel.sweeps.bench import Bench, matrix_inputs
 from gummel.sweeps.bench_tables import FaultTable, SimulationTable
 from gummel.sweeps.document import suggestion
 from gummel.sweeps.errors import PlanError
+from gummel.sweeps.wafer_plan import die_map, radius
+from gummel.sweeps.wafer_tables import SimulatedWaferTable
 
 
 def simulate(bench: Bench) -> Lab:
@@ -30,9 +33,12 @@ def simulate(bench: Bench) -> Lab:
         line_frequency=table.line_frequency,
     )
     try:
+        if simulation.wafer:
+            _load_wafer(bench, lab, simulation.wafer)
         for name, instrument in table.instruments.items():
             lab.add(name, bench.drivers[name].SIMULATOR, model=instrument.model, port=instrument.port)
         _wire(bench, lab, simulation)
+        _set_quirks(bench, lab, simulation)
         for index, fault in enumerate(simulation.fault):
             with document.at("simulation", "fault", index):
                 _add_fault(lab, fault)
@@ -68,6 +74,42 @@ def _device(bench: Bench, simulation: SimulationTable) -> Device:
         return device
     with bench.document.at("simulation", "rf_layout"):
         return RfMosfet(device, Layout(**simulation.rf_layout.model_dump()))
+
+
+def _load_wafer(bench: Bench, lab: Lab, table: SimulatedWaferTable) -> None:
+    place, device = ("simulation", "wafer"), lab.circuit.targets["device"]
+    if not isinstance(device, CardDevice | RfMosfet):
+        raise bench.document.error(place, "needs a card in [simulation]")
+    subsites = [
+        [Structure(each.pins, each.instance, each.dummy or "") for each in subsite.devices]
+        for subsite in table.subsite
+    ]
+    with bench.document.at(*place):
+        wafer = Wafer(
+            device.card,
+            {die: radius(table, die) for die in die_map(bench.document, place, table)},
+            subsites,
+            radial={name.upper(): share / 100 for name, share in table.radial.items()},
+            spread={name.upper(): share / 100 for name, share in table.spread.items()},
+            correlation={tuple(pair.upper().split()): value for pair, value in table.correlation.items()},
+            dead=table.dead,
+            shorted=table.shorted,
+            poor_contact=table.poor_contact,
+            seed=table.seed,
+        )
+    stage = lab.load(wafer)
+    if bench.table.matrix:
+        stage.inputs = dict(matrix_inputs(bench, bench.table.matrix))
+
+
+def _set_quirks(bench: Bench, lab: Lab, simulation: SimulationTable) -> None:
+    for name, quirks in simulation.quirks.items():
+        with bench.document.at("simulation", "quirks", name):
+            if not (simulator := lab.instruments.get(name)):
+                raise ValueError(f"is no instrument; {suggestion(name, lab.instruments)}")
+            if unknown := [quirk for quirk in quirks if quirk not in simulator.QUIRKS]:
+                raise ValueError(f"has no quirk {unknown[0]!r}; {suggestion(unknown[0], simulator.QUIRKS)}")
+            simulator.quirks.update(quirks)
 
 
 def _wire(bench: Bench, lab: Lab, simulation: SimulationTable) -> None:

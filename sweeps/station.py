@@ -35,6 +35,26 @@ class Station:
             self.connect_one(name)
         self._touched = list(self.drivers.values())
 
+    def silence(self) -> None:
+        """After a kill, outputs may be on: switch off all that answer, even if others do not."""
+        failures = []
+        for name, driver in self.drivers.items():
+            try:
+                self.connect_one(name)
+            except InstrumentError as error:
+                failures.append(error)
+            else:
+                self._touched.append(driver)
+        self.make_safe()
+        if failures:
+            raise failures[0]
+
+    def regain(self) -> None:
+        """Try once more to switch off what could not be reached."""
+        for driver in self.drivers.values():
+            if driver.label in self.unreached and _succeeds(driver, driver.all_off, {}):
+                del self.unreached[driver.label]
+
     def silence_spares(self) -> list[str]:
         """Switch off what is wired to the device but not in use. Returns why some could not be."""
         table, problems, self.absent = self._bench.table, [], []

@@ -12,6 +12,7 @@ from gummel.sweeps.job import Job, assign
 from gummel.sweeps.limits import worst_power
 from gummel.sweeps.plan import Plan
 from gummel.sweeps.requests import steps
+from gummel.sweeps.routing import check_fit
 from gummel.sweeps.runner import File, read_both
 from gummel.sweeps.simulation import running
 from gummel.sweeps.station import Station
@@ -47,7 +48,8 @@ def dry_run(plan: Plan | File, bench: Bench | File) -> list[Preview]:
     """Check a plan against a bench and say what it would do, without connecting."""
     plan, bench = read_both(plan, bench)
     jobs = assign(plan, bench)
-    asked = [step for step in steps(jobs, plan.device.temperature) if step.request.text]
+    check_fit(plan, bench, jobs)
+    asked = [] if plan.wafer else [step for step in steps(jobs, plan.device.temperature) if step.request.text]
     return [_preview(job, tuple(step.request.text for step in asked if step.job is job)) for job in jobs]
 
 

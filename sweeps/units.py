@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Annotated
 
-from pydantic import BeforeValidator, PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator
 
 _POWERS = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9}
 _SCALED = {name: name for name in ("V", "A", "W", "s", "Hz", "F", "H", "m", "ohm")} | {
@@ -86,5 +86,6 @@ Henries = Annotated[float, given_in("H")]
 Ohms = Annotated[float, given_in("ohm")]
 Metres = Annotated[float, given_in("m")]
 Celsius = Annotated[float, given_in("°C")]
+Temperature = Annotated[Celsius, Field(gt=-273.15)]
 Decibels = Annotated[float, given_in("dBm")]
 Percent = Annotated[float, given_in("%")]

@@ -9,7 +9,7 @@ import numpy as np
 from gummel.instruments.simulated.compliance import Drive, Limited, solve_limited
 from gummel.instruments.simulated.device import Complexes, Device, Floats, Solution, open_dummy, short_dummy
 
-_OPEN = 1e13  # Ω: the insulation of a lifted probe or an open relay
+OPEN = 1e13  # Ω: the insulation of a lifted probe or an open relay
 _LCR_SOURCE = 100.0  # Ω
 _CABLE_INDUCTANCE = 100e-9  # H, left over in the LCR meter's leads
 _Z0 = 50.0
@@ -56,6 +56,7 @@ class Circuit:
         self.smus: dict[str, Output] = {}
         self.sensed: set[str] = set()  # terminals that have a sense lead
         self.open_contacts: set[str] = set()
+        self.contact_ohms: dict[str, float] = {}  # beyond the sense leads
         self.lcr_terminals: tuple[str, ...] = ()
         self.ports: tuple[str, ...] = ()
         self._lock = threading.Lock()
@@ -104,7 +105,7 @@ class Circuit:
             leads = (fixture.lead_resistance + jw * fixture.lead_inductance) * (unit + common)
             y = np.linalg.solve(unit + y @ leads, y)
             y = y + jw * (fixture.pad_capacitance * unit + fixture.coupling_capacitance * (2 * unit - 1))
-            lifted = np.diag([_OPEN * (name in self.open_contacts) for name in self.ports])
+            lifted = np.diag([OPEN * (name in self.open_contacts) for name in self.ports])
             y = np.linalg.solve(unit + y @ lifted, y)
         s = np.asarray(np.linalg.solve(unit + _Z0 * y, unit - _Z0 * y), complex)
         if corrected:
@@ -134,16 +135,17 @@ class Circuit:
             elif output and output.off_limit:
                 drive.limit[k] = output.off_limit
             elif output:
-                series[k] = _OPEN
+                series[k] = OPEN
+            series[k] += self.contact_ohms.get(name, 0.0)
             if name in self.open_contacts:
-                series[k] = _OPEN
+                series[k] = OPEN
         return drive, series
 
     def _solve(self, drive: Drive, series: Floats) -> Limited:
-        key = (self.target, self.celsius, series.tobytes(), *(part.tobytes() for part in astuple(drive)))
+        device = self.targets[self.target]
+        key = (device, self.celsius, series.tobytes(), *(part.tobytes() for part in astuple(drive)))
         with self._lock:  # instruments that read at the same moment share one solution
             if self._latest is None or self._latest[0] != key:
-                device = self.targets[self.target]
                 found = solve_limited(drive, lambda by, level: device.solve(by, level, series, self.celsius))
                 self._latest = key, found
             return self._latest[1]

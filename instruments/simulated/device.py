@@ -1,14 +1,15 @@
 """What can lie under the probes: anything with a DC solution and an admittance."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass
 from os import PathLike
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gummel.models import operating_point, read_card
+from gummel.models import Card, operating_point, read_card
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -44,6 +45,11 @@ class CardDevice:
         # The equations compile at their first use, which must not make a reply late.
         zero = np.zeros(len(self.terminals))
         self.solve(zero == 0, zero[None], zero, 27.0).admittance(np.ones(1))
+
+    def with_card(self, card: Card) -> Self:
+        other = copy(self)
+        other.card = card
+        return other
 
     def solve(self, by_voltage: NDArray[np.bool_], level: Floats, series: Floats, celsius: float) -> Solution:
         names = self.terminals

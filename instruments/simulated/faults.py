@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-FaultKind = Literal["late", "cut", "clipped", "drop", "unplug", "error", "open_contact"]
+FaultKind = Literal["late", "cut", "clipped", "drop", "unplug", "error", "open_contact", "misstep"]
 REPLY_FAULTS = ("late", "cut", "clipped")
 
 
@@ -13,7 +13,7 @@ class Fault:
 
     A reply comes `delay` seconds `late`, is `cut` off halfway, or is `clipped` by its last characters
     but still ended. The connection may `drop`, or `unplug` for good. An `error` joins the error
-    queue. An `open_contact` lifts the probe from `terminal`.
+    queue. An `open_contact` lifts the probe from `terminal`. A prober's `misstep` ends on another die.
     """
 
     kind: FaultKind

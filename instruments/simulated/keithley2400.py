@@ -23,6 +23,7 @@ class Keithley2400(ScpiSimulator):
     MODEL = "2400"
     IDENTITY = "KEITHLEY INSTRUMENTS INC.,MODEL {model},SIMULATED,C30   Mar 17 2006 09:29:29/A02  /K/J"
     SIGN = ""
+    QUIRKS = ("other_sign", "fields_as_named", "range_compliance", "other_overflow")
 
     def declare(self) -> None:
         self.outputs[""] = Output(off_limit=5e-7)
@@ -94,7 +95,7 @@ class Keithley2400(ScpiSimulator):
         self.put("functions", named | set(self._functions()) if self.get("concurrent") else named)
 
     def _set_elements(self, call: Call) -> None:
-        self.put("elements", {_ELEMENT.parse(text) for text in call.arguments or [call.text()]})
+        self.put("elements", [_ELEMENT.parse(text) for text in call.arguments or [call.text()]])
 
     def _set_list(self, name: str, level: Number, append: bool, call: Call) -> None:
         values = (self.get(f"{name} list", default=[]) if append else []) + list(
@@ -135,7 +136,8 @@ class Keithley2400(ScpiSimulator):
         self.put("tripped", ("CURR" if forced == "VOLT" else "VOLT") if read.in_compliance[-1] else "")
         status = 4 | sum(bit for name, bit in (("VOLT", 1 << 11), ("CURR", 1 << 12)) if name in functions)
         status |= (1 << 14 if output.forces_voltage else 1 << 15) | output.remote_sense << 22
-        compliance_bit = 1 << 16 if output.limit == self._range_limit() else 8
+        by_range = output.limit == self._range_limit() or "range_compliance" in self.quirks
+        compliance_bit = 1 << 16 if by_range else 8
         fields = {
             name: values
             if name in functions
@@ -148,5 +150,7 @@ class Keithley2400(ScpiSimulator):
         fields["TIME"] = each * np.arange(len(levels))
         fields["STAT"] = status + compliance_bit * read.in_compliance + np.isnan(read.current) * 1.0
         chosen = self.get("elements", default=fields)
-        table = np.column_stack([values for name, values in fields.items() if name in chosen])
-        return ",".join(f"{value:+.6E}" for value in np.nan_to_num(table, nan=_OVERFLOW).ravel())
+        order = chosen if "fields_as_named" in self.quirks else [name for name in fields if name in chosen]
+        table = np.column_stack([fields[name] for name in order])
+        overflow = _NOT_MEASURED if "other_overflow" in self.quirks else _OVERFLOW
+        return ",".join(f"{value:+.6E}" for value in np.nan_to_num(table, nan=overflow).ravel())

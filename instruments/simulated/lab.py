@@ -4,14 +4,18 @@ from typing import Self
 
 from gummel.instruments.errors import DriverError
 from gummel.instruments.simulated.b1500 import B1500
+from gummel.instruments.simulated.b2200 import B2200
 from gummel.instruments.simulated.circuit import Circuit, Fixture
 from gummel.instruments.simulated.device import Device
 from gummel.instruments.simulated.keithley2400 import Keithley2400
 from gummel.instruments.simulated.keithley2600 import Keithley2600
 from gummel.instruments.simulated.lcr import E4980A, HP4284A
+from gummel.instruments.simulated.probers import Sentio, SimulatedProber, Velox
 from gummel.instruments.simulated.server import Server
 from gummel.instruments.simulated.simulator import Noise, Simulator, Surroundings
+from gummel.instruments.simulated.stage import Stage
 from gummel.instruments.simulated.vna_makes import E5071C, PNA, ZNB
+from gummel.instruments.simulated.wafer import Wafer
 
 _SIMULATORS: dict[str, type[Simulator]] = {
     "keithley2400": Keithley2400,
@@ -22,6 +26,9 @@ _SIMULATORS: dict[str, type[Simulator]] = {
     "pna": PNA,
     "e5071c": E5071C,
     "znb": ZNB,
+    "sentio": Sentio,
+    "velox": Velox,
+    "b2200": B2200,
 }
 
 
@@ -41,11 +48,30 @@ class Lab:
         realtime: bool = False,
         line_frequency: float = 50.0,
     ) -> None:
+        self.realtime = realtime
         self.circuit = Circuit(device, fixture or Fixture())
         self._surroundings = Surroundings(self.circuit, noise or Noise(), seed, realtime, line_frequency)
         self.instruments: dict[str, Simulator] = {}
         self.addresses: dict[str, str] = {}
         self._servers: list[Server] = []
+        self.stage: Stage | None = None
+
+    def load(self, wafer: Wafer) -> Stage:
+        """Put a wafer on the chuck, before a prober or a matrix is added."""
+        self.stage = Stage(self.circuit, wafer, self.outputs_on, self.realtime)
+        return self.stage
+
+    @property
+    def wafer(self) -> Wafer:
+        """What was planted: `card(die)`, `dead`, `shorted` and `poor_contact`."""
+        if not self.stage:
+            raise DriverError("this simulated bench has no wafer")
+        return self.stage.wafer
+
+    @property
+    def violations(self) -> list[str]:
+        """Each move or switching so far that came under bias or with the probes down."""
+        return list(self.stage.violations) if self.stage else []
 
     def __enter__(self) -> Self:
         return self
@@ -62,6 +88,10 @@ class Lab:
         if kind not in _SIMULATORS:
             raise DriverError(f"there is no simulator called {kind!r}")
         simulator = _SIMULATORS[kind](name, model, self._surroundings)
+        if isinstance(simulator, SimulatedProber | B2200):
+            if not self.stage:
+                raise DriverError(f"the simulated {name} needs a wafer: add a [simulation.wafer]")
+            simulator.stage = self.stage
         self._servers.append(Server(simulator, port))
         self.instruments[name], self.addresses[name] = simulator, self._servers[-1].address
         return self.addresses[name]

@@ -1,11 +1,14 @@
 """A MOSFET card laid out for RF: bulk on the source, behind resistances and inductances, and with a delay."""
 
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gummel.instruments.simulated.device import CardDevice, Complexes, Floats, Solution
+from gummel.models import Card
 
 _DRAIN, _GATE, _SOURCE, _BULK = range(4)
 _MOST_PASSES = 30  # each shrinks the bulk's error by the body effect's gain across the source resistance
@@ -34,6 +37,15 @@ class RfMosfet:
         self._core, self._delay = core, layout.tau
         self._ohms = np.array([layout.rd, layout.rg, layout.rs])
         self._henries = np.array([layout.ld, layout.lg, layout.ls])
+
+    @property
+    def card(self) -> Card:
+        return self._core.card
+
+    def with_card(self, card: Card) -> Self:
+        other = copy(self)
+        other._core = self._core.with_card(card)
+        return other
 
     def solve(self, by_voltage: NDArray[np.bool_], level: Floats, series: Floats, celsius: float) -> Solution:
         ohms, bulk = np.append(series + self._ohms, 0), level[:, _SOURCE] * by_voltage[_SOURCE]

@@ -102,6 +102,7 @@ class ScpiSimulator(Simulator):
     """A rejected command ends its message, leaves an error and gets no reply."""
 
     SIGN: ClassVar[str] = "+"  # whether whole numbers are sent with one
+    QUIRKS: ClassVar[tuple[str, ...]] = ("other_sign",)
     DIGITS: ClassVar[int] = 6
 
     def __init__(self, name: str, model: str, surroundings: Surroundings) -> None:
@@ -162,7 +163,8 @@ class ScpiSimulator(Simulator):
         if isinstance(value, bool):
             return str(int(value))
         if isinstance(value, int):
-            return f"{value:{self.SIGN}d}"
+            signed = bool(self.SIGN) != ("other_sign" in self.quirks)
+            return f"{value:+d}" if signed else str(value)
         return f"{value:+.{self.DIGITS}E}" if isinstance(value, float) else str(value)
 
     def execute(self, message: str) -> list[bytes]:

@@ -91,6 +91,8 @@ class Server:
                 simulator.errors.append(simulator.FAULT)
             elif fault.kind == "open_contact":
                 simulator.circuit.open_contacts.add(fault.terminal)
+            elif fault.kind == "misstep":
+                simulator.misstep = True
             else:
                 self._running = self._running and fault.kind != "unplug"
                 self._hang_up(client)

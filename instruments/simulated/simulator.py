@@ -49,6 +49,7 @@ class Simulator(ABC):
     MODEL: ClassVar[str]
     IDENTITY: ClassVar[str]
     ENDING: ClassVar[bytes] = b"\n"
+    QUIRKS: ClassVar[tuple[str, ...]] = ()  # other ways that the real one might behave
     FAULT: ClassVar[tuple[int, str]] = (-310, "System error")
 
     def __init__(self, name: str, model: str, surroundings: Surroundings) -> None:
@@ -58,6 +59,8 @@ class Simulator(ABC):
         self.random = np.random.default_rng([surroundings.seed, zlib.crc32(name.encode())])
         self.errors: deque[tuple[int, str]] = deque(maxlen=100)
         self.faults: list[Fault] = []
+        self.quirks: set[str] = set()
+        self.misstep = False
         self.transcript: deque[str] = deque(maxlen=_REMEMBERED)
         self.busy: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED)
         self.busy_until = 0.0
