@@ -1,6 +1,6 @@
 """Circuit simulation and identification: python benchmarks/bench_identify.py [speed] [methods] [bsim]
 
-Without a word it runs `speed`. `methods` and `bsim` take a few minutes each.
+Without a word it runs `speed`. `methods` and `bsim` take about two minutes each.
 """
 
 import timing  # isort: skip
@@ -24,6 +24,7 @@ HERTZ, NAMES = NETLIST.frequencies, [unknown.name for unknown in NETLIST.unknown
 PLANTED = np.array([MESFET[name] for name in NAMES])
 TRUTH = mesfet_by_skrf(MESFET, HERTZ)
 SEEDS = 20
+BUDGET = 4000  # evaluations for each method of the table: three times the paper's iterations
 
 
 def identified(s, **options):
@@ -82,14 +83,14 @@ def methods():
         f"The MESFET with 1e-3 of noise. Success is S within 0.2 dB and 2° of the truth, over {SEEDS} seeds."
     )
     print("| Method | Success | Median Q | Median evaluations | Median time |\n|---|---|---|---|---|")
-    chains = ("simplex", "genetic:tournament", "genetic:roulette", "genetic,simplex", "genetic,lm")
+    chains = ("simplex", "genetic:tournament", "genetic:roulette", "genetic,lm")
     for method, starts in (("lm", 8), ("lm", 1), *((chain, 1) for chain in chains)):
         rows = []
         for seed in range(SEEDS):
             noisy = TRUTH + 1e-3 * np.random.default_rng(seed).standard_normal((*TRUTH.shape, 2)) @ [1, 1j]
             began = time.process_time()
             try:
-                result = identified(noisy, method=method, starts=starts, seed=seed)
+                result = identified(noisy, method=method, starts=starts, seed=seed, evaluations=BUDGET)
             except FitError:
                 rows.append((False, np.inf, np.nan, time.process_time() - began))
                 continue

@@ -80,7 +80,7 @@ def _seeds(
     }
     missing = [name for name in free if name not in seeds]
     defaults = bench.probe(card.with_values(held), bias, missing)[0] if missing else {}
-    seeds |= {name: defaults.get(name, 0.0) for name in missing}
+    seeds = {name: seeds.get(name, defaults.get(name, 0.0)) for name in free}
 
     ignored = ignored_parameters(bench.probe(card.with_values({**held, **seeds}), bias, [])[1])
     for name in (*seeds, *held):

@@ -17,11 +17,10 @@ from gummel.pipeline.optimize import (
     Settings,
     Solution,
     Variable,
-    minimise,
     with_cauchy_loss,
 )
 from gummel.pipeline.optimize.genetic import genetic
-from gummel.pipeline.optimize.leaps import from_many_starts, minimise_with_leaps
+from gummel.pipeline.optimize.leaps import from_many_starts, minimise_with_leaps, with_knees
 from gummel.pipeline.optimize.problem import Floats
 from gummel.pipeline.optimize.simplex import simplex
 from gummel.pipeline.optimize.thrifty import minimise_thriftily
@@ -79,7 +78,9 @@ def _marquardt(
     if is_complex:
         descend = partial(minimise_with_leaps, settings=settings)
         search = from_many_starts(smooth, options.starts, options.seed, descend, negligible)
-        best = minimise(moduli(problem, weights).starting_at(search.best.values), settings)
+        polish = with_knees(moduli(problem, weights)).starting_at(search.best.values)
+        # Q changes by about 1/n of itself over a standard error, so smaller gains mean nothing.
+        best = minimise_thriftily(polish, replace(settings, tolerance=0.03 / len(weights)), negligible)
     else:  # a current that starts decades too high would rule every step
         descend = partial(minimise_thriftily, settings=settings, negligible=negligible)
         search = from_many_starts(

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,19 @@ from gummel.pipeline.optimize.problem import Floats
 
 # A sign, v or i, the part of a complex value, and one or two names.
 VECTOR = re.compile(r"(-?)([vi])(db|m|p|r|i|)\(([^\s(),]+)(?:,([^\s(),]+))?\)")
-_ALIASES = {"t": "time", "f": "frequency", "freq": "frequency", "temperature": "temp", "temp-sweep": "temp"}
+IGNORE = "ignore"
+_STARTS_WITH_NUMBER = re.compile(
+    r'[\s"]*[-+]?[\d.,]+(e[-+]?\d+)?[a-zµ]?"?([\s,;]+"?[-+]?\.?\d|\s*$)', re.IGNORECASE
+)
+_COMMENT = re.compile(r"\s*([*!%]|#(?![A-Z/]{3}))")  # but not a spreadsheet's #DIV/0!
+_ALIASES = {
+    "": IGNORE,
+    "t": "time",
+    "f": "frequency",
+    "freq": "frequency",
+    "temperature": "temp",
+    "temp-sweep": "temp",
+}
 
 
 @dataclass(frozen=True)
@@ -39,43 +52,55 @@ def _cells(line: str) -> list[str]:
     return [cell.strip(' "') for cell in line.split(",")] if "," in line else line.split()
 
 
+def _is_vector(heading: str) -> bool:
+    """`V (mV)` is a lab file's heading with its unit."""
+    return bool(VECTOR.fullmatch(heading)) and not re.fullmatch(r"v\(m?v\)|i\([mµunp]?a\)", heading)
+
+
+def _row(line: str, names: list[str], place: str) -> list[float]:
+    """A reading may be missing, but not what was set."""
+    cells, row = _cells(line), []
+    if len(cells) < len(names) or any(cells[len(names) :]):
+        raise InputError(f"{place}: has {len(cells)} cells under {len(names)} headings")
+    for name, cell in zip(names, cells, strict=False):
+        value = parse_number(cell.replace(",", ".") if cell and name != IGNORE else "nan", SI_EXPONENTS)
+        if value is None or not (name == IGNORE or VECTOR.fullmatch(name) or abs(value) < OVERFLOW_FROM):
+            raise InputError(
+                f"{place}: {quote(cell)} under {name} is no number; --column {name}=ignore drops a column"
+            )
+        row.append(value if abs(value) < OVERFLOW_FROM else np.nan)
+    return row
+
+
 def read_table(path: Path, renamed: Mapping[str, str]) -> Table | None:
     """None for a file that is no such table. `renamed` maps headings to what they mean."""
     with path.open("rb") as file:
         if file.read(4) == b"\x89HDF":
             return None
     text = enumerate(decode(path.read_bytes()).split("\n"), 1)
-    lines = [(number, line) for number, line in text if line.strip() and line.lstrip()[0] not in "#*!%"]
-    names = [cell.lower().replace(" ", "") for cell in _cells(lines[0][1][:100_000])] if lines else []
+    lines = [(number, line) for number, line in text if line.strip(' \t,;"')]
     renamed = {old.lower().replace(" ", ""): new.lower() for old, new in renamed.items()}
-    names = [renamed.get(name) or _ALIASES.get(name, name) for name in names]
-    # `V (mV)` is a lab file's heading with its unit.
-    if not any(
-        (m := VECTOR.fullmatch(n)) and not re.fullmatch(r"v\(m?v\)|i\([mµunp]?a\)", m[0]) for n in names
-    ):
+
+    def headings(line: str) -> list[str]:
+        names = (
+            cell.lower().replace(" ", "") for cell in _cells(line[:100_000].lstrip("#*!% ").rstrip(",;"))
+        )
+        return [renamed.get(name) or _ALIASES.get(name, name) for name in names]
+
+    above = takewhile(lambda entry: not _STARTS_WITH_NUMBER.match(entry[1]), lines)
+    found = [k for k, (_, line) in enumerate(above) if any(map(_is_vector, headings(line)))]
+    if not found:
         return None
-    rows = []
-    for number, line in lines[1:]:
-        cells = _cells(line)
-        if len(cells) != len(names):
-            raise InputError(f"{path}, line {number}: has {len(cells)} cells under {len(names)} headings")
-        row = []
-        for name, cell in zip(names, cells, strict=True):
-            may_lack = name == "ignore" or VECTOR.fullmatch(name)
-            value = parse_number(
-                (cell.replace(",", ".") or "nan") if name != "ignore" else "nan", SI_EXPONENTS
-            )
-            if value is None or not (may_lack or abs(value) < OVERFLOW_FROM):
-                raise InputError(f"{path}, line {number}: {quote(cell)} under {name} is no number")
-            row.append(value if abs(value) < OVERFLOW_FROM else np.nan)
-        rows.append(row)
+    (heading_line, heading), *body = lines[found[-1] :]
+    names = headings(heading)
+    rows = [_row(line, names, f"{path}, line {number}") for number, line in body if not _COMMENT.match(line)]
     if not rows:
         raise InputError(f"{path}: has headings, but no rows")
     values = np.array(rows).T
-    columns = {name: column for name, column in zip(names, values, strict=True) if name != "ignore"}
-    for name in (name for name, count in Counter(names).items() if count > 1 and name != "ignore"):
+    columns = {name: column for name, column in zip(names, values, strict=True) if name != IGNORE}
+    for name in (name for name, count in Counter(names).items() if count > 1 and name != IGNORE):
         if not np.array_equal(columns[name], values[names.index(name)]):  # wrdata repeats the sweep
-            raise InputError(f"{path}, line {lines[0][0]}: two different columns are called {name}")
+            raise InputError(f"{path}, line {heading_line}: two different columns are called {name}")
     read = {name: column for name, column in columns.items() if VECTOR.fullmatch(name)}
     return Table(path.stem, str(path), {n: column for n, column in columns.items() if n not in read}, read)
 

@@ -13,8 +13,8 @@ from gummel.pipeline.optimize.levenberg import Settings, Solution, minimise
 from gummel.pipeline.optimize.multistart import Search
 from gummel.pipeline.optimize.problem import Coordinates, Floats, Problem, Variable
 
-CRAWL = 15  # iterations before the first leap; twice as many after each that fails
-UPHILL = 3  # undamped steps in a row that may fail to beat the best
+CRAWL = 10  # iterations before the first leap; twice as many after each that fails
+UPHILL = 6  # undamped steps in a row that may fail to beat the best
 REACH = 0.1  # of each range, for one of them
 
 
@@ -39,15 +39,17 @@ def _leap(problem: Problem, origin: Solution, most: int) -> tuple[Floats | None,
 
 
 def _with_knee(variable: Variable) -> Variable:
-    """Small elements add up, so their valleys are straighter where the scale is linear."""
-    if variable.scale != "log":
-        return variable
     knee = max(variable.start, (variable.low * variable.high) ** 0.5) / 3
     return replace(variable, scale="log-or-zero", knee=knee)
 
 
+def with_knees(problem: Problem) -> Problem:
+    """Small elements add up, so their valleys are straighter where a logarithm turns linear."""
+    return Problem([_with_knee(v) if v.scale == "log" else v for v in problem.variables], problem.evaluate)
+
+
 def minimise_with_leaps(problem: Problem, settings: Settings) -> Solution:
-    used, crawl, problem = 0, CRAWL, Problem([_with_knee(v) for v in problem.variables], problem.evaluate)
+    used, crawl, problem = 0, CRAWL, with_knees(problem)
     while True:
         solution = minimise(problem, replace(settings, iterations=min(crawl, settings.iterations - used)))
         used += solution.iterations

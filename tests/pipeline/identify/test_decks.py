@@ -37,6 +37,7 @@ def test_the_examples_recover_their_planted_values(ngspice, tmp_path, name):
     "table",
     [
         "v(out)\n750m\n",
+        "2026-01-02, v(out) of the divider\n# v1,v(out),\n1,0.75,\n,,\n2,1.5,\n",
         "# by a meter\nV1;-I(V1);V(in,out)\n4;1m;1\n2;0,5m;\n",
         " v-sweep v(out) v-sweep i(v1)\n 1 0.75 1 -2.5e-4\n 2 1.5 2 -5e-4\n",
         "temp,v1,v(out)\n27,1,0.75\n85,2,1.5\n",
@@ -90,6 +91,7 @@ def test_what_could_open_a_file_is_refused(divider, line):
     [
         ("vx,v(out)\n1,1\n", "the column vx is no source"),
         ("v1,v(nowhere)\n1,1\n", r"the deck has no v\(nowhere\)"),
+        ("v1,v(out)\n1,1\n#N/A,2\n", "line 3: '#N/A'"),
         ("v1,v(out)\n1,1\n2,oops\n", "line 3: 'oops'"),
     ],
 )
