@@ -30,6 +30,7 @@ from gummel.pipeline.select.readings import Mask
 
 # For a linear netlist, and for a deck, whose evaluations take a hundred times longer.
 EVALUATIONS = {"lm": (300, 40), "simplex": (20_000, 2000), "genetic": (10_000, 1000)}
+POLISH = 15  # steps on Q; further ones only creep along what the data leave open
 RESOLUTION = (1e-9, 1e-6)  # relative errors that are the simulator's own
 
 
@@ -79,15 +80,14 @@ def _marquardt(
         descend = partial(minimise_with_leaps, settings=settings)
         search = from_many_starts(smooth, options.starts, options.seed, descend, negligible)
         polish = with_knees(moduli(problem, weights)).starting_at(search.best.values)
-        # Q changes by about 1/n of itself over a standard error, so smaller gains mean nothing.
-        best = minimise_thriftily(polish, replace(settings, tolerance=0.03 / len(weights)), negligible)
+        best = minimise_thriftily(polish, replace(settings, iterations=POLISH), negligible)
     else:  # a current that starts decades too high would rule every step
         descend = partial(minimise_thriftily, settings=settings, negligible=negligible)
         search = from_many_starts(
             with_cauchy_loss(smooth, 1.0), options.starts, options.seed, descend, 4 * negligible
         )
         best = descend(smooth.starting_at(search.best.values))
-    return replace(search, best=replace(best, converged=best.converged or search.best.cost < negligible))
+    return replace(search, best=replace(best, converged=best.converged or search.best.converged))
 
 
 def _solved(
