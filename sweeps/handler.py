@@ -58,7 +58,7 @@ class Handler:
             self._patiently(self._prober.separate)
             self._down = False
         if confirmed and isinstance(self._prober, ManualProber):
-            self._patiently(self._prober.ask)
+            self._patiently(self._prober.prompt)
 
     def go(self, position: Position) -> str | None:
         """Returns why the place was not reached."""

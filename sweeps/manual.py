@@ -8,7 +8,7 @@ from gummel.sweeps.requests import Request
 
 
 class ManualProber:
-    """It saves up what is to be done until `ask`, so that a die costs the operator one key.
+    """It saves up what is to be done until `prompt`, so that a die costs the operator one key.
 
     Nothing can verify it: it believes the operator. On a simulated bench, `stage` is moved for them.
     """
@@ -28,7 +28,7 @@ class ManualProber:
 
     def contact(self) -> None:
         self._pending.append(("Lower the probes.", lambda stage: stage.lower(True)))
-        self.ask()
+        self.prompt()
 
     def step(self, position: Position) -> Position:
         column, row, index = position
@@ -43,12 +43,12 @@ class ManualProber:
 
         self._celsius = celsius
         self._pending.append((f"Bring the chuck to {celsius:g} °C.", heat))
-        self.ask()
+        self.prompt()
 
     def temperature(self) -> float:
         return self._celsius
 
-    def ask(self) -> None:
+    def prompt(self) -> None:
         pending, self._pending = self._pending, []
         if pending and self._operator:
             text = " ".join(dict.fromkeys(text for text, _ in pending))

@@ -108,12 +108,13 @@ class WaferRun:
             raise RunError(f"{site.name} has failed on {count} dies in a row; look at the probes and the map")
 
     def _measure_site(self, visit: Visit, site: Site) -> None:
-        for left in reversed(range(self._wafer.table.recontacts + 1)):
-            if not (failure := self._touch_down(visit, site)):
-                return
-            if left:
-                self._run.note(f"{failure.reason} Contacting again.")
-                self._handler.lift()
+        left = self._wafer.table.recontacts
+        while (failure := self._touch_down(visit, site)) and left:
+            self._run.note(f"{failure.reason} Trying again.")
+            self._handler.lift()
+            left -= 1
+        if not failure:
+            return
         evidence = rejected(self._run.annotated(failure.evidence, ()), failure.reason)
         self._store(visit, site, evidence, failure=failure.reason)
         self._run.warn(f"{self._run.doing}: skipped: {failure.reason}")

@@ -27,13 +27,13 @@ class StructureTable(Table):
     pins: dict[str, int] = Field(default_factory=dict)
     instance: Sizes = Field(default_factory=dict)
     dummy: Literal["open", "short"] | None = None
-    measurements: list[str] | None = Field(None, min_length=1)
+    measurements: list[str] | None = Field(default=None, min_length=1)
 
 
 class SubsiteTable(Table):
     name: str = "main"
-    index: int | None = Field(None, ge=0)
-    devices: list[StructureTable] = Field([StructureTable()], min_length=1)
+    index: int | None = Field(default=None, ge=0)
+    devices: list[StructureTable] = Field(default=[StructureTable()], min_length=1)
 
 
 class MapTable(Table):
@@ -41,13 +41,13 @@ class MapTable(Table):
     pitch: Annotated[tuple[Length, Length], BeforeValidator(_one_or_two)]
     edge_exclusion: Annotated[Metres, Field(ge=0)] = 0.0
     centre: Annotated[tuple[float, float], BeforeValidator(_pair)] = (0.0, 0.0)
-    dies: list[Die] | None = Field(None, min_length=1)
-    subsite: list[SubsiteTable] = Field([SubsiteTable()], min_length=1)
+    dies: list[Die] | None = Field(default=None, min_length=1)
+    subsite: list[SubsiteTable] = Field(default=[SubsiteTable()], min_length=1)
 
 
 class WaferTable(MapTable):
     name: str = ""
-    temperatures: list[Temperature] | None = Field(None, min_length=1)
+    temperatures: list[Temperature] | None = Field(default=None, min_length=1)
     soak: Annotated[Seconds, Field(ge=0)] = 0.0
     tolerance: Annotated[Celsius, Field(gt=0)] = 0.5
     longest_ramp: Annotated[Seconds, Field(gt=0)] = 7200.0
