@@ -60,23 +60,29 @@ def _leakage(state: State, model: Model) -> list[str]:
     return [p.name for p in parameters if p.default == 0 and p.unit == "A" and not p.zero_is_infinite]
 
 
-def _doubtful(state: State, model: Model, errors: Uncertainty, solution: Solution) -> list[str]:
-    """The parameters that may be dispensable. The vaguest come first, and the likes of IS and BF last.
+def _is_core(model: Model, variable: Variable) -> bool:
+    """Such as IS, BF and KP."""
+    return variable.scale == "log" and not _is_an_effect(model, variable)
 
-    A leakage term that has taken over the ideal one's part leaves that vague or at a bound. So with
-    such a parameter in doubt, leakage is too, and goes first.
-    """
+
+def _is_usurped(state: State, model: Model, errors: Uncertainty, solution: Solution) -> bool:
+    """A leakage term that has taken over the ideal one's part leaves that vague or at a bound."""
+    each = zip(state.variables.values(), errors.stderr.tolist(), solution.at_bound, strict=True)
+    return any(_is_core(model, v) and (at_bound or is_vague(v, stderr)) for v, stderr, at_bound in each)
+
+
+def _doubtful(state: State, model: Model, errors: Uncertainty, solution: Solution) -> list[str]:
+    """The parameters that may be dispensable: usurpers, then the vaguest, and the core ones last."""
     needed = np.sqrt(2 * worth_of_a_parameter(solution) / errors.variance)
-    ranked, usurped = [], False
+    ranked = []
     for index, variable in enumerate(state.variables.values()):
-        stderr, is_effect = float(errors.stderr[index]), _is_an_effect(model, variable)
+        stderr = float(errors.stderr[index])
         size = variable.high - variable.low if variable.scale == "linear" else abs(variable.start)
-        is_core = variable.scale == "log" and not is_effect
-        in_doubt = bool(solution.at_bound[index]) or is_vague(variable, stderr)
-        if in_doubt or (is_effect and variable.start < needed * stderr):
-            ranked.append((is_core, max(size / stderr, 0.1), -index, variable.name))
-        usurped |= in_doubt and is_core
-    return [*(_leakage(state, model) if usurped else []), *(name for *_, name in sorted(ranked))]
+        is_faint = _is_an_effect(model, variable) and variable.start < needed * stderr
+        if is_faint or solution.at_bound[index] or is_vague(variable, stderr):
+            ranked.append((_is_core(model, variable), max(size / stderr, 0.1), -index, variable.name))
+    usurpers = _leakage(state, model) if _is_usurped(state, model, errors, solution) else []
+    return usurpers + [name for *_, name in sorted(ranked)]
 
 
 def _without(state: State, name: str, solution: Solution) -> State:
@@ -110,11 +116,15 @@ def determine(state: State, fit: DeviceFit, solution: Solution) -> Determined:
     while doubtful := [name for name in _doubtful(state, fit.model, errors, solution) if name not in needed]:
         smaller = _without(state, doubtful[0], solution)
         smaller, trial = refined(smaller, fit, list(smaller.variables), settings)
-        # An effect's own shape goes with it, as NE does with ISE, and so it must be worth two parameters.
-        worth = worth_of_a_parameter(solution) * (2 if doubtful[0] in _leakage(state, fit.model) else 1)
+        # A leakage term takes its emission coefficient with it, so it must be worth two parameters.
+        is_leakage = doubtful[0] in _leakage(state, fit.model)
+        worth = worth_of_a_parameter(solution) * (2 if is_leakage else 1)
         if smaller.variables and trial.cost < max(solution.cost + worth, tolerated):
+            relabelled = is_leakage and _is_usurped(state, fit.model, errors, solution)
             state, solution = smaller, trial
             errors = _errors(state, fit, solution)
+            if relabelled:  # the same current under two names is no doubt about its value
+                with_all = (state.problem(fit, list(state.variables)), solution.cost, errors)
         else:
             needed.add(doubtful[0])
 

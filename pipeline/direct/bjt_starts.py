@@ -1,13 +1,13 @@
 """Start values for the Gummel-Poon model. The reverse ones are the forward ones, with c and e exchanged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gummel.models.solver import Floats
 from gummel.pipeline.device_fit import DeviceFit
 from gummel.pipeline.direct.family import Values, line, vt_at
-from gummel.pipeline.select.readings import Kind, Mask, Readings
+from gummel.pipeline.select.readings import USUAL_VBE, Kind, Mask, Readings
 
 Starts = list[dict[str, float]]
 
@@ -18,6 +18,7 @@ class _Mode:
 
     drive: Floats
     other: Floats
+    across: Floats
     output: Floats
     base: Floats
     curve: np.ndarray
@@ -28,7 +29,8 @@ def _mode(readings: Readings, chosen: Mask, emitter: str, collector: str) -> _Mo
     points = readings.points_of(chosen)
     output, base = (np.where(i > 0, i, np.nan)[points] for i in (readings.i(collector), readings.i("b")))
     drive, other = readings.v("b", emitter)[points], readings.v("b", collector)[points]
-    return _Mode(drive, other, output, base, readings.curve[points], vt_at(readings, points))
+    across = readings.v(collector, emitter)[points]
+    return _Mode(drive, other, across, output, base, readings.curve[points], vt_at(readings, points))
 
 
 def _lower_half(current: Floats) -> Mask:
@@ -78,28 +80,33 @@ def _early_voltage(mode: _Mode) -> float:
 
     NaN where the other junction's voltage was not swept, lest the fit use it to mend something else.
     """
-    voltages = (mode.other, mode.drive - mode.other)
+    voltages = (mode.other, mode.across)
     if any(np.ptp(v[np.isfinite(v)]) < 0.3 for v in voltages if np.isfinite(v).any()):
         return np.nan
     slopes = []
     for curve in np.unique(mode.curve):
-        here = (mode.curve == curve) & np.isfinite(mode.output) & np.isfinite(mode.other)
-        if here.sum() >= 3 and np.ptp(mode.other[here]) > 0.3 and np.ptp(mode.drive[here]) < 0.02:
-            slope, intercept = line(-mode.other[here], mode.output[here])
+        here = (mode.curve == curve) & np.isfinite(mode.output)
+        if here.sum() >= 3 and np.ptp(mode.across[here]) > 0.3 and not np.ptp(mode.drive[here]) > 0.02:
+            slope, intercept = line(mode.across[here], mode.output[here])
             slopes.append(slope / intercept if intercept > 0 else 0)
     return 1 / float(np.clip(np.median(slopes), 1e-3, 0.5)) if slopes else 50.0
 
 
 def _low_current(mode: _Mode, names: str, values: Values) -> Starts:
     beta, leak, leak_n, n, early = names.split()
+    early_voltage = _early_voltage(mode)
+    if np.isnan(mode.drive).all() and np.isfinite(mode.output).any():
+        # The base was fed, and its voltage not read: take a usual one for the middle current.
+        mode = replace(mode, drive=USUAL_VBE + mode.vt * np.log(mode.output / np.nanmedian(mode.output)))
+        n = "not measured"
     transport = _transport(mode)
     start = {"IS": transport[0], n: transport[1]} if transport else {}
-    base = _base_current(mode, *(transport or (values["IS"], values[n])))
+    base = _base_current(mode, *(transport or (values["IS"], values.get(n, 1.0))))
     if base:
         start |= {key: x for key, x in zip((beta, leak, leak_n), base, strict=True) if np.isfinite(x)}
     if not start and np.isfinite(mode.output).any():
         return []
-    return [start | {early: _early_voltage(mode)}] if start else []
+    return [start | {early: early_voltage}] if start else []
 
 
 def _high_current(mode: _Mode, saturation: float, n: float, beta: float) -> tuple[float, float, float]:
@@ -108,8 +115,8 @@ def _high_current(mode: _Mode, saturation: float, n: float, beta: float) -> tupl
     current = float(np.median(mode.output[top]))
     base = np.where(np.isfinite(mode.base[top]), mode.base[top], mode.output[top] / beta)
     qb = max(float(np.median(beta * base / mode.output[top])), 1.05)  # 1 + ic/IKF
-    lost = np.nan_to_num(mode.drive[top] - n * mode.vt * np.log(qb * mode.output[top] / saturation))
-    drop = max(float(np.median(lost)), 0.1 * mode.vt) / 2
+    lost = mode.drive[top] - n * mode.vt * np.log(qb * mode.output[top] / saturation)
+    drop = max(float(np.nanmedian(lost)), 0.1 * mode.vt) / 2 if np.isfinite(lost).any() else np.nan
     return current / (qb - 1), drop / (current + np.median(base)), drop / np.median(base)
 
 
@@ -139,7 +146,10 @@ def saturation(readings: Readings, chosen: Mask, values: Values) -> Starts:
     vt, vbc, vce = vt_at(readings, points), readings.v("b", "c"), readings.v("c", "e")
     current = np.where(points, np.abs(readings.i("c")), np.nan)
     peak = float(np.nanmax(current)) if np.isfinite(current).any() else 1e-3
-    start = {"VAR": 20.0, "RC": max(2 * values["RE"], vt / peak)}
+    start = {
+        "VAR": 20.0 if np.isfinite(vbc[points]).any() else np.nan,
+        "RC": max(2 * values["RE"], vt / peak),
+    }
     saturated = points & ((vbc > 0.3) | (np.abs(vce) < 0.3)) & ~(vbc < 2 * vt)
     if not saturated.any():
         return [start]
@@ -158,7 +168,7 @@ def saturation(readings: Readings, chosen: Mask, values: Values) -> Starts:
 def crowding(readings: Readings, chosen: Mask, values: Values) -> Starts:
     """The base resistance so far is taken as that at the input characteristic's highest currents."""
     base = readings.i("b")[readings.points_of(chosen)]
-    if not (base > 0).any():
+    if not (base > 0).any() or np.isnan(readings.v("b", "e")).all():
         return []
     peak = float(np.nanmax(base))
     resistance = max(values["RB"], 0.002 / peak)
@@ -174,7 +184,7 @@ def quasi_saturation(readings: Readings, chosen: Mask, values: Values) -> Starts
     That is near the voltage at which the highest base current would flow through the collector junction.
     """
     points = readings.points_of(chosen) & (readings.i("c") > 0)
-    if not (points & (readings.v("c", "e") < 1) & (readings.v("b", "c") > 0.05)).any():
+    if not (points & (readings.v("c", "e") < 1) & ~(readings.v("b", "c") < 0.05)).any():
         return []
     peak = float(readings.i("c")[points].max())
     resistance = max(values["RC"], 0.05 / peak)

@@ -6,37 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from gummel.datasets.summary import engineering
+from gummel.models import Card
 from gummel.models.solver import Floats
 from gummel.pipeline.assessment import relative_errors
+from gummel.pipeline.report.bipolar_rf import bipolar_rf_figures
+from gummel.pipeline.report.curves import curve_labels, spans_decades
 from gummel.pipeline.report.page import Figure, axis, colour, render_page
 from gummel.pipeline.report.result_view import result_view
 from gummel.pipeline.result import Result, SweepRecord
-from gummel.pipeline.select.readings import Indices, Kind, Readings
+from gummel.pipeline.select.readings import Kind, Readings
 
 MOST_IN_LEGEND = 10
 _GREY = "#9aa5b1"
-
-
-def _curve_names(readings: Readings, source: int, curves: list[Indices]) -> list[str]:
-    """By the forced quantities that step from curve to curve, and hardly move along one."""
-    columns = readings.measurements[source].columns
-    rows = [readings.row[readings.point[curve]] for curve in curves]
-    stepped = []
-    for name, column in columns.items():
-        levels = np.array([np.median(column.values[row]) for row in rows])
-        along = max(
-            np.median(np.abs(column.values[row] - level)) for row, level in zip(rows, levels, strict=True)
-        )
-        if column.forced and np.ptp(levels) > max(50 * along, 1e-3 if column.unit == "V" else 0):
-            stepped.append([f"{name} {engineering(float(f'{level:.3g}'), column.unit)}" for level in levels])
-    return [", ".join(parts) for parts in zip(*stepped, strict=True)] or ["measured"] * len(curves)
-
-
-def _is_logarithmic(values: Floats, sweep: str) -> bool:
-    sizes = np.abs(values[values != 0])
-    decades = np.log10(sizes.max() / np.percentile(sizes, 10)) if len(sizes) else 0
-    return bool(decades > (2.5 if "output" in sweep else 1.5))
 
 
 def _figure(readings: Readings, modelled: Floats, index: int, record: SweepRecord) -> Figure:
@@ -51,16 +32,15 @@ def _figure(readings: Readings, modelled: Floats, index: int, record: SweepRecor
     rows = readings.row[readings.point[here]]
     x[here] = swept.values[rows] if swept else rows + 1
     x = np.where(np.abs(x) < 1e30, x, np.nan)
-    log_x = swept is not None and swept.unit == "A" and _is_logarithmic(swept.values, "")
-    log_y = series.kind == Kind.CURRENT and _is_logarithmic(
-        readings.value[here][readings.kept[here]], record.sweep
-    )
+    log_x = swept is not None and swept.unit == "A" and spans_decades(swept.values, 1.5)
+    decades = 2.5 if "output" in record.sweep else 1.5
+    log_y = series.kind == Kind.CURRENT and spans_decades(readings.value[here], decades)
     x = np.abs(x) if log_x else x
     measured, model = (np.abs(y) if log_y else series.sign * y for y in (readings.value, modelled))
     percent = 100 * relative_errors(modelled, readings.value)
 
     traces: list[dict[str, Any]] = []
-    names = _curve_names(readings, series.source, curves)
+    names = curve_labels(measurement, [readings.row[readings.point[curve]] for curve in curves])
     for number, (curve, name) in enumerate(zip(curves, names, strict=True)):
         used, shade = curve[readings.kept[curve]], colour(number, len(curves))
         group = {"name": name, "legendgroup": str(number), "showlegend": False}
@@ -108,11 +88,19 @@ def _figures(result: Result, readings: Readings, modelled: Floats) -> Iterator[F
             yield _figure(readings, modelled, index, record)
 
 
+def _rf_figures(result: Result, readings: Readings) -> list[Figure]:
+    if result.model != "bjt":
+        return []
+    values = {name: p.value for name, p in result.parameters.items() if p.status != "undetermined"}
+    return list(bipolar_rf_figures(readings, Card(readings.model, values, readings.polarity)))
+
+
 def device_report(result: Result, readings: Readings, modelled: Floats) -> str:
     return render_page(
         "device.html",
         title=f"{result.type} {'diode' if result.type == 'd' else result.model} card".removeprefix("d "),
         figures=list(_figures(result, readings, modelled)),
+        rf_figures=_rf_figures(result, readings),
         left_out=Counter(readings.reason[~readings.kept]).most_common(),
         devices=", ".join(sorted({m.device for m in readings.measurements} - {""})),
         temperatures=", ".join(f"{celsius:g} °C" for celsius in np.unique(readings.bias.celsius.round(1))),

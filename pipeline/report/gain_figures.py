@@ -30,7 +30,7 @@ def gain_figures(
 ) -> list[Figure]:
     """h21, Mason's gain and K over frequency. `labels` name the biases, of which a few are shown."""
     shown, above = spread_out(len(measured)), frequency > 0
-    x_axis = axis("frequency", "Hz", log=True) | {"exponentformat": "SI"}
+    x_axis = axis("frequency", "Hz", log=True) | {"exponentformat": "SI", "dtick": 1}
 
     def traces(quantity: Callable[[Complexes], Floats]) -> list[dict[str, Any]]:
         def place(s: Complexes | None, bias: int) -> dict[str, Any] | None:

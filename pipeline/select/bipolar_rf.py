@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from gummel.datasets import Measurement
+from gummel.datasets import Matrix, Measurement
 from gummel.models.model import Model
 from gummel.models.solver import Floats
 from gummel.models.two_port import Z0, Complexes, s_to_y
 from gummel.pipeline.device_fit import small_signal_value
 from gummel.pipeline.errors import InputError
 from gummel.pipeline.rf.scattering import at_50_ohms, best_matrix, require_two_port
-from gummel.pipeline.select.readings import Kind, Mask, Series
+from gummel.pipeline.select.readings import Indices, Kind, Mask, Series
 from gummel.pipeline.select.wiring import Read, Wired, place_of, wire_transistor
 
 C, B, E = range(3)  # the model's terminals
@@ -23,17 +23,20 @@ COLD_SUSCEPTANCE = 0.2 / Z0  # well above a VNA's noise, and well below the corn
 SPOT_GAIN, INPUT_GAIN = 10.0, 3.0  # |h21| at which fT and the input resistance are read
 
 
-def _indefinite(measurement: Measurement, model: Model) -> Complexes | None:
-    """Y over (biases, frequencies, terminals, terminals). Unnamed ports are the base and the collector."""
+def ports_of(matrix: Matrix) -> Indices:
+    """The terminal at each port. Unnamed ports are the base and the collector."""
+    named = [node.lower() for node in matrix.nodes[:2]]
+    return np.array(["cbe".index(node) for node in named] if len(set(named) & set("cbe")) == 2 else [B, C])
+
+
+def _indefinite(measurement: Measurement) -> Complexes | None:
+    """Y over (biases, frequencies, terminals, terminals)."""
     matrix = best_matrix(measurement)
     if matrix is None:
         return None
     require_two_port(measurement, matrix, "a transistor")
-    named = [node.lower() for node in matrix.nodes[:2]]
-    is_named = len(set(named) & set(model.terminals)) == 2
-    ports = np.array([model.terminals.index(node) for node in named] if is_named else [B, C])
     incidence = np.full((3, 2), -1.0)
-    incidence[ports] = np.eye(2)
+    incidence[ports_of(matrix)] = np.eye(2)
     y: Complexes = incidence @ s_to_y(at_50_ohms(matrix)) @ incidence.T
     return y
 
@@ -80,7 +83,7 @@ def _transit(y: Complexes, frequency: Floats, active: Mask, output: int) -> list
 def wire_bipolar(measurement: Measurement, model: Model) -> Wired:
     """Biases without transconductance give capacitances, and the others transit frequencies."""
     wired = wire_transistor(measurement, model)
-    y = _indefinite(measurement, model)
+    y = _indefinite(measurement)
     if y is None or measurement.frequency is None or not (measurement.frequency > 0).any():
         return wired
     if not wired.level.size:

@@ -15,6 +15,8 @@ from gummel.models.solver import Bias, Floats
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
+USUAL_VBE = 0.65  # V, for a first estimate of the base current through a resistor
+
 
 class Kind(IntEnum):
     CURRENT = 0  # into the terminal
@@ -100,9 +102,19 @@ class Readings:
         return at & np.isin(self.other, wanted) if len(wanted) == 2 else at
 
     @cached_property
+    def _behind_resistor(self) -> Mask:
+        behind: Mask = self.bias.by_voltage & (np.asarray(self.bias.series) > 0)
+        return behind
+
+    @cached_property
     def voltages(self) -> Floats:
         """Forced or read, over (points, terminals); NaN where unknown."""
         known = np.where(self.bias.by_voltage, self.bias.level, np.nan)
+        if self._behind_resistor.any():
+            flow = np.where(self._behind_resistor, np.nan, 0.0)
+            read = self.kind == Kind.CURRENT
+            flow[self.point[read], self.terminal[read]] = self.value[read]
+            known = known - flow * self.bias.series
         read = self.kind == Kind.VOLTAGE
         point, other = self.point[read], self.other[read]
         known[point, self.terminal[read]] = self.value[read] + np.where(other < 0, 0, known[point, other])
@@ -112,6 +124,15 @@ class Readings:
     def currents(self) -> Floats:
         """Forced, or read and kept, or the rest by Kirchhoff's law where little cancels; else NaN."""
         known = np.where(self.bias.by_voltage, np.nan, self.bias.level)
+        if self.model.name == "bjt" and self._behind_resistor[:, 1].any():
+            drive = self.bias.level[:, 1] - self.bias.level[:, 2]
+            with np.errstate(all="ignore"):
+                fed = (drive - np.sign(drive) * USUAL_VBE) / np.broadcast_to(self.bias.series, known.shape)[
+                    :, 1
+                ]
+            known[:, 1] = np.where(
+                self._behind_resistor[:, 1] & (np.abs(drive) > USUAL_VBE), fed, known[:, 1]
+            )
         read = (self.kind == Kind.CURRENT) & self.kept
         known[self.point[read], self.terminal[read]] = self.value[read]
         rest = -np.nansum(known, axis=1, keepdims=True)

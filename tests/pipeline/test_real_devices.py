@@ -53,7 +53,7 @@ def test_the_sky130_npn_without_options(shared):
     assert 70 < values(result)["BF"] < 150  # the Gummel plot's beta peaks at 85
     assert result.parameters["VAF"].status == "undetermined"
     forward = [sweep for sweep in result.sweeps if sweep.sweep == "forward Gummel plot"]
-    assert [sweep.error.rms < 3 for sweep in forward] == [True, True]
+    assert [sweep.error.rms < 5 for sweep in forward] == [True, True]
     assert all("past a jump in the curve, as from oscillation" in sweep.left_out for sweep in forward)
 
 

@@ -1,0 +1,38 @@
+"""How often known cards are recovered from ngspice's curves with 0.5 % noise, and how true the errors are."""
+
+import timing  # noqa: F401 (before numpy)
+
+# isort: split
+import numpy as np
+from fitting import fit_like
+from random_cards import DC, random_card
+from synthetic import NOISE, PAPER, deviations, noisy, paper_card, sweeps
+
+from gummel.models import Card
+from gummel.pipeline import Result
+
+
+def summary(name: str, fits: list[tuple[Result, Card]]) -> None:
+    reached = sum(r.error.rms <= 120 * NOISE and r.stages[-1].iterations <= 200 for r, _ in fits)
+    z = np.array([value for result, card in fits for value in deviations(result, card).values()])
+    print(
+        f"  {name:7} {reached:3} of {len(fits)} at the noise within 200 steps;  the truth is inside "
+        f"{100 * np.mean(z < 1.96):.1f} % of the 95 % intervals, and beyond 4 errors for {100 * np.mean(z > 4):.2f} %",
+        flush=True,
+    )
+
+
+def main() -> None:
+    print("The paper's devices, over noise draws")
+    for name in PAPER:
+        card = paper_card(name)
+        clean = sweeps(card)
+        summary(name, [(fit_like(card, noisy(clean, seed)), card) for seed in range(200)])
+    print("Random cards")
+    for model in DC:
+        cards = [random_card(model, np.random.default_rng(seed)) for seed in range(100)]
+        summary(model, [(fit_like(card, noisy(sweeps(card), seed)), card) for seed, card in enumerate(cards)])
+
+
+if __name__ == "__main__":
+    main()
