@@ -46,6 +46,9 @@ def _obey(lab: Lab, line: str) -> None:
     try:
         if word == "outputs":
             say(f"outputs on: {', '.join(lab.outputs_on()) or 'none'}")
+            if lab.stage:
+                say(f"probes: {'down' if lab.stage.down else 'up'}")
+                say(f"violations: {'; '.join(lab.violations) or 'none'}")
         elif word in ("dc", "cv", "rf"):
             lab.connect(word, *terminals)
             say("done")

@@ -49,6 +49,12 @@ class _Watcher:
         if status.state != "running" or time.monotonic() > self._next_drawing:
             self._draw(status)
 
+    def close_page(self, status: WaferStatus) -> None:
+        """A process killed just after its merge leaves a page that still says "running"."""
+        with suppress(OSError):
+            if b'http-equiv="refresh"' in self._page.read_bytes():
+                self._draw(status)
+
     def _draw(self, status: WaferStatus) -> None:
         start, scratch = time.monotonic(), self._page.with_name(f".{self._page.name}.tmp")
         try:
@@ -63,15 +69,17 @@ class _Watcher:
 
 
 def watch_wafer(plan: Plan, wafer: WaferPlan, bench: Bench, out: Path, resume: bool) -> None:
+    watcher = _Watcher(wafer, out)
     status = measure_wafer(
         plan,
         bench,
         out,
         resume=resume,
         operator=None if bench.simulated else ask_operator,
-        status=_Watcher(wafer, out),
+        status=watcher,
         warn=lambda text: _tell(f"warning: {text}"),
     )
+    watcher.close_page(status)
     failed = sum(map(bool, status.done.values()))
     where = " on a simulated bench" if bench.simulated else ""
     good = len(status.done) - failed

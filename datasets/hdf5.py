@@ -258,3 +258,14 @@ def read_some(path: Path, positions: Iterable[int]) -> list[Measurement]:
                 raise DataError(f"has no measurement at position {position}")
             found.append(_read_measurement(_child(group, f"{position:06}")))
         return found
+
+
+def verify(path: Path) -> None:
+    """Check every checksum, in a fraction of the time that `read` takes."""
+    with _opened(path) as file:
+
+        def check(name: bytes) -> None:
+            if isinstance(item := h5py.h5o.open(file.id, name), h5py.h5d.DatasetID):
+                item.read(h5py.h5s.ALL, h5py.h5s.ALL, np.empty(item.shape, item.dtype))
+
+        h5py.h5o.visit(file.id, check)

@@ -257,8 +257,7 @@ class RunWriter:
             try:
                 hdf5.merge(merged, parts, self._attributes, complete)
                 sync_file(merged)
-                for _ in hdf5.read(merged):  # the parts are deleted next, so check every checksum
-                    pass
+                hdf5.verify(merged)  # the parts are deleted next
                 refuse_existing(self.path)
                 merged.rename(self.path)
             finally:

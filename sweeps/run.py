@@ -149,7 +149,12 @@ class Run:
 
     def regain(self) -> None:
         """On a wafer, where nobody would start the run again, a silent instrument gets time to come back."""
-        deadline = time.monotonic() + (self.bench.table.reconnect if self.plan.wafer else 0)
+        seconds = self.bench.table.reconnect if self.plan.wafer else 0
+        if seconds and self.station.unreached:
+            self.warn(
+                f"{', '.join(self.station.unreached)} may be on; trying for {seconds:g} s to switch it off"
+            )
+        deadline = time.monotonic() + seconds
         while self.station.unreached and (left := deadline - time.monotonic()) > 0:
             with self.signals.interruptible():
                 time.sleep(min(left, 0.5))

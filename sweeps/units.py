@@ -18,6 +18,8 @@ _PLAIN = {"dBm": "dBm", "PLC": "PLC", "%": "%", "°C": "°C", "C": "°C", "degC"
 _UNITS = {prefix + name: (unit, power) for name, unit in _SCALED.items() for prefix, power in _POWERS.items()}
 _UNITS |= {f"{prefix}m2": ("m²", 2 * power) for prefix, power in _POWERS.items()}
 _UNITS |= {name: (unit, 0) for name, unit in _PLAIN.items()}
+_UNITS |= {"min": ("s", 0), "h": ("s", 0)}
+_FACTORS = {"min": 60, "h": 3600}
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eE]([+-]?\d{1,3}))?\s*([^\d\s.,]*2?)")
 
 
@@ -45,6 +47,7 @@ def quantity(text: object, expected: str = "") -> Quantity:
         raise ValueError(f"{text!r} has the unknown unit {found[3]!r}; upper and lower case differ")
     unit, power = _UNITS[found[3]]
     value = float(f"{found[1]}e{int(found[2] or 0) + power}")  # rounded once: 100 nA is 1e-07
+    value *= _FACTORS.get(found[3], 1)
     if not math.isfinite(value):
         raise ValueError(f"{text!r} is too large")
     return Quantity(value, unit)

@@ -55,7 +55,9 @@ def _kill(process, moment, random, lab, run):
         _wait(process, 60, random.choice([merged.exists, merged.exists, run.exists]))
         _wait(process, 0 if run.exists() else random.uniform(0, 0.08))
     else:
-        _wait(process, random.uniform(0, 0.5))
+        enough = len(list(parts.glob("*.h5"))) + 4  # so that a fast machine does not finish first
+        _wait(process, random.uniform(0, 0.5), lambda: len(list(parts.glob("*.h5"))) >= enough)
+        _wait(process, random.uniform(0, 0.02))
         _wait(process, 60 * (moment == "biased"), lab.outputs_on)
     process.kill()
     process.join()

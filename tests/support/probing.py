@@ -17,7 +17,7 @@ DEAD, SHORTED, POOR = [3, 1], [2, 6], [5, 2]  # on the example's bench
 def plan_text(dies=DIES, wafer="", measurements=2):
     """The contact check and the first measurements, with no soak."""
     text = (EXAMPLE / "plan.toml").read_text(encoding="utf-8")
-    text = text.replace('soak = "300 s"', f"dies = {dies}\n{wafer}")
+    text = text.replace('soak = "5 min"', f"dies = {dies}\n{wafer}")
     if "temperatures" in wafer:
         text = re.sub(r"temperatures = .*\n", "", text, count=1)
     return "[[measurement]]".join(text.split("[[measurement]]")[: measurements + 1])

@@ -22,3 +22,11 @@ def test_the_manuals_plan_fits_its_bench(tmp_path):
 
 def test_the_manuals_simulated_bench(tmp_path):
     assert read_bench(write(tmp_path, "b.toml", printed("simulated-bench.md"))).simulated
+
+
+def test_the_manuals_wafer_fits_its_bench(tmp_path):
+    wafer, probing = printed("wafers.md").split("[instruments.prober]")
+    plan = printed("plans.md").split("[[measurement]]")
+    plan = write(tmp_path, "p.toml", f"{plan[0]}[[measurement]]{plan[1]}{wafer}")
+    bench = write(tmp_path, "b.toml", f"{printed('instruments.md')}[instruments.prober]{probing}")
+    assert [preview.name for preview in dry_run(plan, bench)] == ["gummel", "contact", "pads"]

@@ -98,6 +98,17 @@ def test_what_is_no_run_is_never_resumed(wafer):
     assert run.read_bytes() == b"precious"
 
 
+def test_a_damaged_part_fails_the_merge_and_nothing_is_deleted(wafer):
+    lab, plan, bench, run = wafer
+    stop_after_one_die(*wafer)
+    part, values = run.with_name("run.h5.parts") / "000001.h5", load(run)[1].columns["ic"].values
+    part.write_bytes(part.read_bytes().replace(values[5].tobytes(), bytes(8)))
+    with pytest.raises(RuntimeError, match=r"damaged.*remain in"):
+        measure_wafer(plan, bench, run, resume=True, lab=lab)
+    assert contents(run) == whole()
+    assert not run.exists()
+
+
 def test_a_disk_that_fails_to_sync_stops_the_run_safely(wafer, monkeypatch):
     lab, plan, bench, run = wafer
 

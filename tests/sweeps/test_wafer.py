@@ -106,6 +106,7 @@ def test_the_example_from_the_command_line(gummel, tmp_path):
     write(tmp_path, "plan.toml", plan.read_text(encoding="utf-8").replace("W01", "<b>W01"))
     words = "measure", plan, "--bench", tmp_path / "bench.toml", "--out", tmp_path / "run.h5"
     assert "52 dies at 27 °C" in gummel(*words, "--dry-run").out
+    assert read_plan(plan).wafer.table.soak == 300
     assert "49 of 52 dies measured on a simulated bench, 3 failed" in gummel(*words).out
     assert "Nothing was left" in gummel(*words, "--resume").out
     assert gummel(*words).status == 2
