@@ -10,7 +10,7 @@ import numpy as np
 
 from gummel.pipeline.report.page import COLOURS, Figure, axis, figure
 from gummel.pipeline.wafer.layout import Layout
-from gummel.pipeline.wafer.records import Die, Wafer
+from gummel.pipeline.wafer.records import Die, Spread, Wafer
 
 _STATUS_COLOURS = {
     "good": "#009e73",
@@ -22,7 +22,15 @@ _STATUS_COLOURS = {
     "skipped": "#333333",
 }
 _CELLS = {"type": "heatmap", "xgap": 1, "ygap": 1, "hoverongaps": False}
-_STRONGEST_PAIRS = 3
+_STRONGEST_PAIRS = 2
+
+
+def _is_noise(spread: Spread) -> bool:
+    return spread.process is not None and spread.process < 1.5 * (spread.noise or 0)
+
+
+def _noise_last(wafer: Wafer) -> list[tuple[str, Spread]]:
+    return sorted(wafer.spreads.items(), key=lambda pair: _is_noise(pair[1]))
 
 
 def _grid(wafer: Wafer, dies: Sequence[Die], merged: Callable[[list[Die]], Any]) -> dict[str, Any]:
@@ -65,16 +73,17 @@ def value_maps(wafer: Wafer, used: Sequence[Die], layout: Layout) -> list[Figure
             name, note, [_CELLS | grid | style | {"hovertemplate": "%{x},%{y}: %{z}<extra></extra>"}], layout
         )
 
-    def of(name: str, unit: str) -> Figure:
-        return one(name, unit, [die for die in used if name in die.values], lambda die: die.values[name])
+    def of(name: str, spread: Spread) -> Figure:
+        note = "mostly fit noise" if _is_noise(spread) else spread.unit
+        return one(name, note, [die for die in used if name in die.values], lambda die: die.values[name])
 
-    maps = [of(name, spread.unit) for name, spread in wafer.spreads.items()]
+    maps = [of(name, spread) for name, spread in _noise_last(wafer)]
     return [*maps, one("Error of the fit", "% rms", used, lambda die: die.rms or 0)]
 
 
 def histograms(wafer: Wafer, used: Sequence[Die]) -> list[Figure]:
     figures = []
-    for name, spread in wafer.spreads.items():
+    for name, spread in _noise_last(wafer):
         values = np.array([die.values[name] for die in used if name in die.values])
         if not np.ptp(values) > 1e-9 * np.abs(values).max():
             continue
@@ -85,7 +94,8 @@ def histograms(wafer: Wafer, used: Sequence[Die]) -> list[Figure]:
             "y": counts,
             "marker": {"color": COLOURS[0]},
         }
-        figures.append(figure(name, [bars], axis(name, spread.unit), axis("dies"), spread.meaning))
+        note = "mostly fit noise" if _is_noise(spread) else spread.meaning
+        figures.append(figure(name, [bars], axis(name, spread.unit), axis("dies"), note))
         figures[-1]["layout"]["bargap"] = 0.05
     return figures
 
@@ -102,7 +112,7 @@ def correlation_figures(wafer: Wafer, used: Sequence[Die]) -> Iterator[Figure]:
     yield figure(
         "Correlation over the dies", [_CELLS | matrix | style], labels, labels | {"autorange": "reversed"}
     )
-    fitted = [name for name in names if not wafer.spreads[name].measured]
+    fitted = [name for name in names if not (wafer.spreads[name].measured or _is_noise(wafer.spreads[name]))]
     pairs = sorted(combinations(fitted, 2), key=lambda pair: -abs(table[pair[0]][pair[1]]))
     for a, b in pairs[:_STRONGEST_PAIRS]:
         dots = {"x": [die.values[a] for die in used], "y": [die.values[b] for die in used]}

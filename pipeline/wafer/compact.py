@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gummel.datasets import Measurement
 from gummel.models import Card, card_text
@@ -31,6 +32,7 @@ from gummel.pipeline.wafer.weights import Weights, weights_of
 # Standard errors beyond which a parameter wanders along a curved valley, where no covariance describes it.
 # Saturation currents may go further, since their valleys are straight on a logarithmic scale.
 VAGUE, VAGUE_IN_LOG, VAGUE_OF_RANGE = 0.15, 0.4, 0.04
+NEIGHBOURS, MEDIAN_BIAS = 11, 1.14  # by which the rms of such short medians exceeds that of normal noise
 WORSE = 3.0  # times the leading die's error, and 1 %, from which the common parameters do not serve a die
 
 
@@ -44,6 +46,15 @@ def _stderr(state: State, fit: DeviceFit) -> Floats:
     coarse = fit.residuals(state.values)[fit.kind != Kind.VOLTAGE]
     variance = coarse @ coarse / max(len(coarse) - len(state.variables), 1)
     return uncertainty(state.problem(fit, list(state.variables)), max(variance, LEAST_VARIANCE)).stderr
+
+
+def _scatter(residuals: Floats) -> Floats:
+    """At each reading, from the bends around it: noise grows towards the floor, and a median skips kinks."""
+    if len(residuals) < NEIGHBOURS:
+        return np.abs(residuals)
+    bends = np.pad(np.abs(np.diff(residuals, 2)), NEIGHBOURS // 2 + 1, "symmetric")
+    sigma: Floats = np.array([spread(near) / 6**0.5 for near in sliding_window_view(bends, NEIGHBOURS)])
+    return sigma * min(1 / MEDIAN_BIAS, float(np.linalg.norm(residuals) / (np.linalg.norm(sigma) + 1e-300)))
 
 
 def _tolerated(variable: Variable) -> float:
@@ -67,6 +78,7 @@ def _well_determined(state: State, fit: DeviceFit) -> State:
 class CompactBasis(Basis):
     recipe: Recipe
     weights: Weights
+    temperatures: Floats
     polarity: int
     start: State
     probes: Sequence[Figure]
@@ -78,7 +90,9 @@ class CompactBasis(Basis):
         return card_text(self._card(values, name), dialect, comments)
 
     def _refined(self, readings: Readings) -> tuple[Joint, Error]:
-        readings, names = self.weights.on(readings), list(self.free)
+        apart = np.abs(readings.bias.celsius[:, None] - self.temperatures).min(axis=1)[readings.point]
+        readings = self.weights.on(readings.without(apart > 15, "at a temperature that most dies lack"))
+        names = list(self.free)
         fit = DeviceFit(readings, readings.kept)
         state, _ = refined(self.start, fit, names, settings_for(fit, 0.5, 60), SOFTEN)
         if self.options.robust:
@@ -128,10 +142,7 @@ class CompactBasis(Basis):
         residuals, jacobian = joint.state.problem(joint.fit, list(self.free)).evaluate(values)
         series, sigma = joint.readings.series_index[joint.fit.indices], np.zeros(len(residuals))
         for here in (series == index for index in np.unique(series)):
-            bends = np.diff(residuals[here], 2)
-            sigma[here] = min(
-                spread(bends) / 6**0.5 if len(bends) else np.inf, np.sqrt(np.mean(residuals[here] ** 2))
-            )
+            sigma[here] = _scatter(residuals[here])
         slopes = jacobian()
         size = np.linalg.norm(slopes, axis=0) + 1e-300
         response = np.linalg.pinv(slopes / size) / size[:, None] * sigma
@@ -180,5 +191,15 @@ def compact_basis(
     probes = choose_figures(readings, values["TNOM"])
     figures = {probe.name: Quantity(probe.unit, probe.meaning) for probe in probes}
     return CompactBasis(
-        options, lead, values, free, figures, recipe, weights, readings.polarity, state, probes
+        options,
+        lead,
+        values,
+        free,
+        figures,
+        recipe,
+        weights,
+        np.unique(readings.bias.celsius),
+        readings.polarity,
+        state,
+        probes,
     )

@@ -187,7 +187,7 @@ def find_dies(sources: Sequence[Source], options: Options, warn: Warn) -> Dies |
         warn(f"Not used, as they belong to no die: {listed(stray)}.")
 
     devices = _devices(items, options)
-    others = {item.device for item in items if item.is_sweep} - {*devices, ""}
+    others = {item.device for item in items} - {*devices, ""} if devices else set()
     several, groups = _are_several_wafers(items), defaultdict(list)
     runs = list(dict.fromkeys(i.source for i in items if i.source and isinstance(i.label, Entry)))
     stems = [run.stem for run in runs]

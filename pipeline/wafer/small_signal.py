@@ -21,7 +21,7 @@ class SmallSignalBasis(Basis):
     bias: Mapping[str, float]  # the voltages at which dies are compared
 
     def card(self, values: Values, name: str, comments: Sequence[str], dialect: str) -> str:
-        elements = with_rds(np.array([{**self.values, **values}[key] for key in NAMES]))
+        elements = with_rds(np.array([{**self.values, **values}.get(key, 0) for key in NAMES]))
         return ("simulator lang=spice\n" if dialect == "spectre" else "") + subcircuit(
             name, elements, comments
         )

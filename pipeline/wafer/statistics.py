@@ -158,15 +158,15 @@ class Process:
 def process_of(
     fits: Sequence[DieFit], spreads: Mapping[str, Spread], limits: Mapping[str, Quantity], noise: Floats
 ) -> Process:
-    """Along each axis that the dies and the noise share, the noise's variance is taken from the dies'."""
+    """In coordinates where the noise is 1 in every direction, each principal variance of the dies loses 1."""
     table = scaled(fits, spreads) / np.sqrt(len(fits) - 1)
-    size = np.linalg.norm(table, axis=0) + 1e-150
     slopes = np.array([Scale(spread.scale).slope(spread.typical) for spread in spreads.values()])
-    dies, widths, axes = np.linalg.svd(table / size, full_matrices=False)
-    real = widths > 1e-6 * widths[0]
-    dies, widths, axes = dies[:, real], widths[real], axes[real]
-    whiten = axes / widths[:, None] / (size * slopes)
-    share, turn = np.linalg.eigh(whiten @ noise @ whiten.T)
-    kept = share < 1
-    factors = size[:, None] * (axes.T * widths) @ turn[:, kept] * np.sqrt(1 - share[kept].clip(0))
-    return Process(spreads, limits, factors, dies @ turn[:, kept] * np.sqrt(1 - share[kept].clip(0)))
+    noise = noise / np.outer(slopes, slopes)
+    size = np.sqrt(noise.diagonal()) + 1e-6 * np.linalg.norm(table, axis=0) + 1e-150
+    variances, axes = np.linalg.eigh(noise / np.outer(size, size))
+    widths = np.sqrt(variances.clip(1e-12))
+    dies, sigmas, turn = np.linalg.svd((table / size) @ axes / widths, full_matrices=False)
+    real = sigmas > 1
+    left = np.sqrt(sigmas[real] ** 2 - 1)
+    factors = (size[:, None] * axes * widths) @ turn[real].T * left
+    return Process(spreads, limits, factors, dies[:, real] * left / sigmas[real])
