@@ -3,11 +3,14 @@
 import json
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from gummel.cli.terminal import complain, say, say_table
+
+if TYPE_CHECKING:
+    from gummel.datasets import Measurement
 
 
 class Format(StrEnum):
@@ -20,7 +23,11 @@ class Format(StrEnum):
 Inputs = Annotated[list[Path], typer.Argument(metavar="INPUT...", help="HDF5 runs, lab files or folders.")]
 Columns = Annotated[
     list[str] | None,
-    typer.Option("--column", metavar="NAME=MEANING", help="What a file's column holds, such as vbat=vds."),
+    typer.Option(
+        "--column",
+        metavar="NAME=MEANING",
+        help="What a column holds, by heading or number: vbat=vds, '2=i (mA)', 5=compliance.",
+    ),
 ]
 Pattern = Annotated[
     str | None,
@@ -55,6 +62,15 @@ def _warn_of_incomplete(inputs: list[Path]) -> bool:
     return bool(runs)
 
 
+def _load(inputs: list[Path], column: list[str] | None, pattern: str | None) -> "list[Measurement]":
+    from gummel.datasets.loading import load_with_warnings
+
+    measurements, warnings = load_with_warnings(*inputs, columns=parse_columns(column), pattern=pattern)
+    for warning in warnings:
+        complain(f"warning: {warning}")
+    return measurements
+
+
 def import_(
     inputs: Inputs,
     out: Annotated[Path, typer.Option(metavar="RUN.h5", help="The run to write; it must not exist.")],
@@ -62,28 +78,31 @@ def import_(
     pattern: Pattern = None,
 ) -> None:
     """Gather lab files into one HDF5 run."""
-    from gummel.datasets import import_files
-    from gummel.datasets.formats.csv import UNRECOGNISED
+    from gummel.datasets.loading import save_imported
+    from gummel.datasets.notes import DOUBTS, UNRECOGNISED
 
     _warn_of_incomplete(inputs)
-    measurements = import_files(*inputs, out=out, columns=parse_columns(column), pattern=pattern)
+    measurements = save_imported(inputs, lambda: _load(inputs, column, pattern), out)
     for measurement in measurements:
         if names := measurement.metadata.get(UNRECOGNISED):
             complain(f"note: {measurement.name}: kept without a meaning (see --column): {names}")
+        for doubt in measurement.metadata.get(DOUBTS, "").splitlines():
+            complain(f"note: {measurement.name}: it is assumed that {doubt}")
     points = sum(measurement.points for measurement in measurements)
     say(f"Wrote {out}: {_counted(len(measurements), 'measurement')}, {_counted(points, 'point')}")
 
 
 def _say_measurement(found: dict[str, Any]) -> None:
-    from gummel.datasets.formats.csv import UNRECOGNISED
+    from gummel.datasets.notes import UNRECOGNISED
     from gummel.datasets.summary import engineering, span
 
     facts = [_counted(found["points"], "point"), _counted(found["curves"], "curve")]
     facts += [f"device {found['device']}"] if found["device"] else []
     facts += [] if found["temperature"] is None else [f"{found['temperature']:g} °C"]
     facts += [f"{count} flagged {flag}" for flag, count in found["flagged"].items() if count]
+    facts += [found["format"]] if found["format"] else []
     say(f"{found['name']}: {', '.join(facts)}")
-    rows = []
+    rows, places = [], dict(found["read_from"])
     for name, column in found["columns"].items():
         role = "swept" if name == found["swept"] else "forced" if column["forced"] else "read"
         limit = column["compliance"] and engineering(
@@ -94,7 +113,7 @@ def _say_measurement(found: dict[str, Any]) -> None:
                 name,
                 role,
                 span(column["min"], column["max"], column["unit"]),
-                f"limit {limit}" if limit else "",
+                ", ".join(filter(None, [places.pop(name, ""), limit and f"limit {limit}"])),
             ]
         )
     if band := found["frequency"]:
@@ -103,7 +122,9 @@ def _say_measurement(found: dict[str, Any]) -> None:
         )
     for name, matrix in found["matrices"].items():
         rows.append([name, "read", f"{matrix['ports']}×{matrix['ports']} {matrix['kind']}", ""])
-    say_table(rows)
+    say_table(rows + [[name, "", "", place] for name, place in places.items()])
+    for assumption in found["assumed"]:
+        say(f"  assumed: {assumption}")
     if names := found["metadata"].get(UNRECOGNISED):
         say(f"  without a meaning (see --column): {names}")
 
@@ -115,11 +136,9 @@ def show(
     pattern: Pattern = None,
 ) -> None:
     """List the measurements of a run or of lab files."""
-    from gummel.datasets import describe, load
+    from gummel.datasets import describe
 
-    described = [
-        describe(measurement) for measurement in load(*inputs, columns=parse_columns(column), pattern=pattern)
-    ]
+    described = [describe(measurement) for measurement in _load(inputs, column, pattern)]
     complete = not _warn_of_incomplete(inputs)
     if as_json:
         say(json.dumps({"complete": complete, "measurements": described}, indent=2))
@@ -140,14 +159,14 @@ def plot(
     pattern: Pattern = None,
 ) -> None:
     """Plot measurements in a self-contained HTML page."""
-    from gummel.datasets import DataError, load, publish
+    from gummel.datasets import DataError, publish
     from gummel.pipeline.report.plot import plot_page
 
     first = inputs[0].resolve()
     out = out or Path(f"{first.stem}.plot.html")
     if out.suffix.lower() not in (".html", ".htm"):
         raise DataError(f"{out}: the page's name should end in .html")
-    measurements = load(*inputs, columns=parse_columns(column), pattern=pattern)
+    measurements = _load(inputs, column, pattern)
     _warn_of_incomplete(inputs)
     title = first.name if len(inputs) == 1 else f"{first.name} and {len(inputs) - 1} more"
     if earlier := publish(out.parent, {out.name: plot_page(measurements, title)}):
@@ -168,7 +187,7 @@ def export(
     from gummel import datasets
     from gummel.datasets.exporting import objection
 
-    measurements = datasets.load(*inputs, columns=parse_columns(column), pattern=pattern)
+    measurements = _load(inputs, column, pattern)
     _warn_of_incomplete(inputs)
     names = [chosen.value for chosen in formats or []]
     files = datasets.export(measurements, out, names or None)

@@ -1,6 +1,6 @@
 """Measurements, the HDF5 store and lab file formats."""
 
-from gummel.datasets.errors import DataError
+from gummel.datasets.errors import DataError, DataWarning
 from gummel.datasets.exporting import export
 from gummel.datasets.files import publish
 from gummel.datasets.loading import import_files, input_files, load
@@ -12,6 +12,7 @@ from gummel.datasets.summary import describe
 __all__ = [
     "Column",
     "DataError",
+    "DataWarning",
     "Flag",
     "Matrix",
     "Measurement",

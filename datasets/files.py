@@ -87,20 +87,22 @@ def _next_archive(folder: Path) -> Path:
             return archive
 
 
-def publish(folder: PathLike, files: Mapping[str, str]) -> Path | None:
-    """Write a set of text files into `folder`, as UTF-8 with LF line ends.
+def publish(folder: PathLike, files: Mapping[str, str | bytes]) -> Path | None:
+    """Write a set of files into `folder`: bytes as they are, text as UTF-8 with LF line ends.
 
     If any file of these names is there with other content, all of them that are there move first to
     `folder/earlier/<n>/`, which is returned. Nothing moves until all the new files are on the disk.
     """
     folder = Path(folder)
     contents: dict[Path, bytes] = {}
-    for name, text in files.items():
+    for name, content in files.items():
         if Path(name).name != name or name in ("", ".."):
             raise DataError(f"{name!r} is not a plain file name")
         if (folder / name).is_dir():
             raise DataError(f"{folder / name}: a folder is in the way of this file")
-        contents[folder / name] = text.replace("\r\n", "\n").encode("utf-8", errors="backslashreplace")
+        if isinstance(content, str):
+            content = content.replace("\r\n", "\n").encode("utf-8", errors="backslashreplace")
+        contents[folder / name] = content
     make_folder(folder)
     present = [path for path in contents if path.exists()]
     scratches = {path: _scratch(path) for path in contents}

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gummel.datasets.measurement import Column, Flag, Measurement
+from gummel.datasets.notes import ASSUMED, DOUBTS, FORMAT, READ_FROM
 
 _PREFIXES = dict(zip(range(-18, 15, 3), [*"afpnµm", "", *"kMGT"], strict=True))
 
@@ -43,6 +44,14 @@ def _describe_column(column: Column) -> dict[str, Any]:
     }
 
 
+def _places(measurement: Measurement) -> dict[str, str]:
+    places: dict[str, str] = {}
+    for line in measurement.metadata.get(READ_FROM, "").splitlines():
+        name, _, place = line.partition(": ")
+        places[name] = f"{places[name]} and {place}" if name in places else place
+    return places
+
+
 def describe(measurement: Measurement) -> dict[str, Any]:
     """What `gummel show --json` prints for a measurement."""
     hertz = measurement.frequency
@@ -66,6 +75,11 @@ def describe(measurement: Measurement) -> dict[str, Any]:
         "flagged": {str(flag.name).lower(): int(flagged_points(measurement, flag).sum()) for flag in Flag},
         "source": measurement.origin.source,
         "sha256": measurement.origin.sha256,
+        "format": measurement.metadata.get(FORMAT, ""),
+        "read_from": _places(measurement),
+        "assumed": [
+            line for key in (DOUBTS, ASSUMED) for line in measurement.metadata.get(key, "").splitlines()
+        ],
         "metadata": dict(measurement.metadata),
     }
 

@@ -12,6 +12,7 @@ from gummel.datasets.measurement import Flag
 
 # Instruments answer 9.9e37, 9.91e37 or 199.999e99 for a reading that is out of range.
 OVERFLOW_FROM = 1e30
+AT_LIMIT = 0.99  # of its limit, from which a source counts as in compliance
 
 SI_EXPONENTS = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0}
 SI_EXPONENTS["\N{GREEK CAPITAL LETTER MU}"] = -6  # µ after a change to upper case
@@ -20,6 +21,14 @@ SPICE_EXPONENTS = SI_EXPONENTS | {"M": -3, "F": -15, "P": -12, "N": -9, "U": -6,
 
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eE]([+-]?[0-9]{1,4}))?\s*(.*)", re.DOTALL)
 _NOT_FINITE = re.compile(r"[+-]?(?:nan(?:\(\w+\))?|inf(?:inity)?|1\.#(?:inf|ind|qnan|snan)\w*)", re.I)
+LEGACY = "cp1252"  # numbers read alike in any code page
+# µ and ° before a unit, as the DOS, Greek, Mac, Japanese, Chinese and Korean code pages write them.
+_OTHER_MICRO = re.compile(
+    rb"(?<![A-Za-z\x80-\xff])(?:[\xe6\xec]|\x83\xca|\xa6\xcc|\xa3\x67|\xa5\xec)(?=[AVFm]\b)"
+)
+_OTHER_DEGREE = re.compile(
+    rb"(?<![A-Za-z\x80-\xff])(?:[\xf8\xa1]|\x81\x8b|\xa1\xe3|\xa2\x58|\xa1\xc6)(?=C\b)"
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,7 +37,7 @@ _MARKS = (
 )
 
 
-def _encoding(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -38,13 +47,17 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        return "cp1252"  # µ and ° as Western Windows writes them; numbers read alike in any code page
+        if not any(sign.encode() in data for sign in "µμ°"):  # else it is UTF-8 with a stray byte
+            return LEGACY
     return "utf-8"
 
 
 def decode(data: bytes) -> str:
     """A file's text with LF line ends, and without byte-order mark or DOS end-of-file mark."""
-    text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    encoding = encoding_of(data)
+    if encoding == LEGACY:
+        data = _OTHER_DEGREE.sub(b"\xb0", _OTHER_MICRO.sub(b"\xb5", data))
+    text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 from gummel.datasets.errors import DataError
 from gummel.datasets.formats.mdm_syntax import TWO_PORT_MODES, Block, Header, Variable, parse
 from gummel.datasets.measurement import Column, Flag, Matrix, Measurement
-from gummel.datasets.text import SPICE_EXPONENTS, overflow_flags, parse_number, quote
+from gummel.datasets.text import AT_LIMIT, SPICE_EXPONENTS, overflow_flags, parse_number, quote
 
 UNITS = {"V": "V", "I": "A", "C": "F", "G": "S", "R": "Ω", "T": "s", "F": "Hz"}
 DEVICE_KEYS = ("DEV_NAME", "DEVICE", "DEVICE_NAME", "DUT")
 TEMPERATURE_KEYS = ("TEMP", "TEMPERATURE")
-AT_LIMIT = 0.99
 
 _UNITS_BY_NAME = {"ft": "Hz", "fmax": "Hz", "temp": "°C"}
 _NO_UNIT = ("", "DEFAULT", "N/A")

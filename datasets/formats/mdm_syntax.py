@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from gummel.datasets import limits
 from gummel.datasets.errors import DataError
 from gummel.datasets.text import SPICE_EXPONENTS, parse_number, quote
 
@@ -119,6 +120,13 @@ def _declare(header: Header, section: str, words: list[str], line: int) -> None:
     else:
         header.blocks *= variable.count
     header.variables[variable.name] = variable
+    try:
+        limits.check("columns", len(header.variables))
+        if variable.order:
+            limits.check("nested sweeps", sum(bool(other.order) for other in header.variables.values()))
+        limits.check("values", header.rows * header.blocks * len(header.variables))
+    except DataError as error:
+        raise _fault(line, f"by the header, {error}") from None
 
 
 def _read_header(lines: Iterator[Line], last: int) -> Header:
@@ -204,4 +212,5 @@ def parse(text: str) -> tuple[Header, list[Block]]:
         raise _fault(
             last, f"the file is truncated: {len(blocks)} blocks, the header promises {header.blocks}"
         )
+    limits.check("values", sum(len(block.rows) for block in blocks) * len(header.variables))
     return header, blocks

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gummel.datasets import notes
 from gummel.datasets.files import unique
 from gummel.datasets.formats.mdm import DEVICE_KEYS, TEMPERATURE_KEYS, UNITS
 from gummel.datasets.formats.mdm_syntax import SECTIONS, TWO_PORT_MODES
@@ -118,7 +119,8 @@ def _connection(name: str, column: Column) -> str:
 
 
 def _header_values(measurement: Measurement) -> Iterator[str]:
-    values = {_word(key): value for key, value in measurement.metadata.items() if key not in SECTIONS}
+    left = (*SECTIONS, notes.FORMAT, notes.READ_FROM)  # these describe the source, not this file
+    values = {_word(key): value for key, value in measurement.metadata.items() if key not in left}
     z0 = next((matrix.z0[0].real for matrix in measurement.matrices.values() if matrix.kind == "S"), 50)
     ours = {
         DEVICE_KEYS[0]: measurement.device,

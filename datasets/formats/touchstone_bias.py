@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gummel.datasets.errors import DataError
-from gummel.datasets.formats.csv_headings import parse_heading, si_unit
+from gummel.datasets.formats.csv_headings import parse_heading
+from gummel.datasets.formats.csv_names import si_unit
 from gummel.datasets.measurement import Column, Flag
 from gummel.datasets.text import SI_EXPONENTS, overflow_flags, parse_number
 

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from gummel.datasets import limits
 from gummel.datasets.errors import DataError
 from gummel.datasets.formats import touchstone_bias
 from gummel.datasets.formats.touchstone_bias import Pattern
-from gummel.datasets.measurement import Matrix, Measurement, Origin
+from gummel.datasets.measurement import Column, Matrix, Measurement, Origin
 from gummel.datasets.networks import from_network
 from gummel.datasets.sources import find_curves, find_swept
 from gummel.datasets.text import quote
@@ -25,9 +26,43 @@ _OPTIONS = (("ghz", "hz", "khz", "mhz"), ("s", "y", "z", "g", "h"), ("ma", "db",
 _TEMPERATURE = re.compile(r"\btemp(?:erature)?\s*[=: ]\s*(-?\d+(?:\.\d+)?)\s*(?:°|deg\s*)?([ck])\b", re.I)
 
 
+def _is_version_2(text: str) -> bool:
+    return bool(re.match(r"(?:\s*+![^\n]*\n)*+\s*+\[version\]\s+2", text, re.I))
+
+
 def recognises(text: str) -> bool:
-    """Version 2 by its first keyword. Version 1 has only its name to tell the number of ports."""
-    return bool(re.match(r"(?:\s*![^\n]*\n)*+\s*\[version\]\s+2", text, re.I))
+    """Version 2 by its first keyword, and version 1 by an option line below nothing but comments."""
+    option = r"(?:[kmg]?hz|[syzgh]|ma|db|ri|r[ \t]+[0-9.]+)\b[ \t]*"
+    first = rf"(?:\s*+![^\n]*\n)*+\s*+#[ \t]*(?:{option}){{3,4}}(?:![^\n]*)?\n"
+    return _is_version_2(text) or bool(re.match(first, text[:65536], re.I))
+
+
+def _with_points(text: str) -> str:
+    """Analysers that are set to a European locale write decimal commas."""
+    if "," not in text or re.search(r"^[ \t]*[-+\d.][^!\n.]*\.", text, re.M):
+        return text
+    return re.sub(r"^[ \t]*[-+\d#][^!\n]*", lambda line: line[0].replace(",", "."), text, flags=re.M)
+
+
+def _suffix(text: str, suffix: str) -> str:
+    """The ending from which scikit-rf takes the number of ports, once that is found to be within limits."""
+    for claim in re.findall(r"^[ \t]*\[number of ports\][ \t]*\+?(\d+)", text, re.I | re.M):
+        limits.check("ports", float(claim))
+    if SUFFIX.fullmatch(suffix) and suffix != ".ts":
+        limits.check("ports", float(suffix[2:-1]))
+        return suffix
+    if _is_version_2(text):
+        return ".ts"
+    count = 0  # a frequency's first line holds an odd count of numbers, and its others an even one
+    for line in re.finditer(r"^[ \t]*[-+.\d][^!\n]*", text, re.M):
+        if (length := len(line[0].split())) % 2 and count:
+            break
+        count += length
+    ports = round((max(count - 1, 0) / 2) ** 0.5)
+    limits.check("ports", ports)
+    if not ports or count != 1 + 2 * ports**2:
+        raise DataError("its rows do not tell the number of ports; end its name in .s2p or the like")
+    return f".s{ports}p"
 
 
 def _check_numbers(text: str) -> None:
@@ -56,20 +91,22 @@ def _ordered_options(text: str) -> tuple[list[str], list[str]]:
 def _parsed(text: str, suffix: str) -> Any:
     from skrf.io.touchstone import Touchstone
 
+    text = _with_points(text)
+    suffix = _suffix(text, suffix)
     _check_numbers(text)
     options, resistances = _ordered_options(text)
     # Version 1 holds Y, Z, G and H normalised. At 1 Ω they give the right S, whatever their kind.
-    normalised = options[1] != "s" and not recognises(text)
+    normalised = options[1] != "s" and not _is_version_2(text)
     line = " ".join(["#", *options, "r", *(["1"] if normalised else resistances)])
     source = io.StringIO(_OPTION_LINE.sub(line, text, count=1))
-    source.name = "file" + (suffix if SUFFIX.fullmatch(suffix) else ".ts")
+    source.name = "file" + suffix
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             parsed = Touchstone(source)
         if normalised:
             parsed.z0 = parsed.z0 * np.array([complex(word) for word in resistances])
-    except (ValueError, IndexError, TypeError, KeyError, AttributeError) as error:
+    except (ValueError, IndexError, TypeError, KeyError, AttributeError, ArithmeticError) as error:
         raise DataError(
             f"the Touchstone data are cut short, or do not fit the number of ports ({error})"
         ) from None
@@ -82,7 +119,7 @@ def _parsed(text: str, suffix: str) -> Any:
     if not (np.isfinite(parsed.f) & (parsed.f >= 0)).all() or (np.diff(parsed.f) < 0).any():
         raise DataError("the frequencies do not rise from 0 Hz or more; is the number of ports right?")
     if not (parsed.z0.real > 0).all():
-        raise DataError("the reference impedance is not positive")
+        raise DataError("the reference impedance is not positive, as for a waveguide below cut-off")
     return parsed
 
 
@@ -97,24 +134,35 @@ def _matrix(parsed: Any) -> Matrix:
     return from_network(network).matrices["s"]
 
 
+def _bias(
+    comments: list[str], stem: str, pattern: Pattern | None, is_ours: bool = False
+) -> tuple[dict[str, Column], str]:
+    """The bias and the rest of the name. A pattern overrules the comments, and they overrule the name."""
+    commented = touchstone_bias.from_comments([line[:1000] for line in comments])
+    if named := pattern and pattern.read(stem):
+        return commented | named[0], named[1].strip("_-. ")
+    columns, series = touchstone_bias.from_name(stem)
+    series = series if columns else re.sub(r"[-+]?\d+(?:[.p]\d+)?", "", stem)
+    others = {} if is_ours else {name: c for name, c in columns.items() if not _has(commented, name)}
+    return others | commented, series.strip("_-. ")
+
+
+def with_own_bias(point: Measurement, pattern: Pattern | None) -> Measurement:
+    """An analyser's file of another format finds its bias, and joins a sweep, as a Touchstone file does."""
+    columns, series = _bias(point.metadata.get("comments", "").split("\n"), point.name, pattern)
+    return replace(point, columns=columns, metadata={**point.metadata, SERIES: series})
+
+
 def read(text: str, stem: str, suffix: str, pattern: Pattern | None = None) -> Measurement:
-    """One bias point. A pattern overrules the comments, and they overrule the file's name."""
+    """One bias point."""
     parsed = _parsed(text, suffix)
     header = re.split(r"^[ \t]*[-+.\d]", text, maxsplit=1, flags=re.M)[0]
     comments = [line.strip() for line in re.findall(r"^[ \t]*!(.*)", header, re.M) if line.strip()]
     ours = dict(line.partition(" ")[::2] for line in comments[:5])
     ours = ours if {"measurement", "matrix"} <= ours.keys() else {}
 
-    commented = touchstone_bias.from_comments(comments)
-    if named := pattern and pattern.read(stem):
-        columns, series = commented | named[0], named[1]
-    else:
-        columns, series = touchstone_bias.from_name(stem)
-        series = series if columns else re.sub(r"[-+]?\d+(?:[.p]\d+)?", "", stem)
-        columns = (
-            commented if ours else {n: c for n, c in columns.items() if not _has(commented, n)} | commented
-        )
-    metadata = {VERSION: parsed.version, SERIES: ours.get("measurement", series.strip("_-. "))}
+    columns, series = _bias(comments, stem, pattern, bool(ours))
+    metadata = {VERSION: parsed.version, SERIES: ours.get("measurement", series)}
     metadata |= {"comments": "\n".join(comments)} if comments else {}
     metadata |= {"dummy": ours["dummy"]} if "dummy" in ours else {}
     metadata |= {} if parsed.noise is None else {"noise data": "not read"}

@@ -9,12 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gummel.datasets import publish
-from gummel.datasets.files import _next_archive, _scratch, new_file, sync_folder
 from gummel.models.dialects import model_name
 from gummel.models.reduction.outcome import METHODS, Outcome
 from gummel.models.reduction.subcircuit import subcircuit_text
 from gummel.models.reduction.system import Band, Complexes, Floats, Ports, System
-from gummel.pipeline.errors import InputError
 from gummel.pipeline.reduce.matrix_files import FORMAT
 
 
@@ -84,18 +82,4 @@ def write(result: Reduction, report: str, folder: Path) -> None:
     """Earlier files that differ move to `earlier/<n>/` together."""
     buffer = io.BytesIO()
     np.savez(buffer, G=result.G, C=result.C, B=result.B, L=result.L, ports=result.ports, format=FORMAT)
-    target = folder / "reduced.npz"
-    if target.is_dir():
-        raise InputError(f"{target}: a folder is in the way of this file")
-    staged = _scratch(target)
-    try:
-        with new_file(staged) as scratch:
-            scratch.write_bytes(buffer.getvalue())
-        archive = publish(folder, {"model.lib": result.subcircuit, "report.html": report})
-        if target.exists() and (archive or target.read_bytes() != buffer.getvalue()):
-            target.rename((archive or _next_archive(folder / "earlier")) / target.name)
-        staged.replace(target)
-    finally:
-        if staged.exists():
-            staged.unlink()
-    sync_folder(folder)
+    publish(folder, {"model.lib": result.subcircuit, "report.html": report, "reduced.npz": buffer.getvalue()})

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gummel.datasets import Column, Flag, Matrix, Measurement
 from gummel.datasets.summary import engineering, flagged_points
+from gummel.pipeline.report.curves import curve_labels, spans_decades
 from gummel.pipeline.report.page import Figure, axis, colour, figure, render_page
 
 MOST_BIASES = 7  # in a plot over frequency
@@ -18,12 +19,6 @@ Trace = dict[str, Any]
 
 def _valid(column: Column) -> Values:
     return np.where(np.isfinite(column.values) & (column.flags & Flag.OVERFLOW == 0), column.values, np.nan)
-
-
-def _spans_decades(values: Values, ratio: float = 1e3) -> bool:
-    """Judged by the lowest tenth, so that one point near zero does not make an output curve logarithmic."""
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    return len(sizes) > 2 and bool(sizes.max() > ratio * np.percentile(sizes, 10))
 
 
 def _magnitude(values: Values) -> Values:
@@ -38,22 +33,25 @@ def _bias_label(measurement: Measurement, names: Iterable[str], point: int) -> s
 
 
 def _varying(measurement: Measurement) -> list[str]:
+    """The sources that move by more than a value read back wavers."""
+
+    def moves(values: Values, unit: str) -> bool:
+        least = max(2e-3 * np.abs(values).max(initial=0), 1e-3 if unit == "V" else 0)
+        return len(values) > 1 and bool(np.ptp(values) > least)
+
     columns = measurement.columns.items()
-    return [name for name, column in columns if column.forced and len(np.unique(column.values)) > 1]
+    return [
+        name
+        for name, column in columns
+        if column.forced
+        and (name == measurement.swept or moves(column.values[np.isfinite(column.values)], column.unit))
+    ]
 
 
 def _curves(measurement: Measurement) -> list[tuple[str, NDArray[np.intp]]]:
     """Each curve's label and points."""
     curves = [np.flatnonzero(measurement.curve == number) for number in np.unique(measurement.curve)]
-    stepped = [
-        name
-        for name in _varying(measurement)
-        if all(len(np.unique(measurement.columns[name].values[points])) == 1 for points in curves)
-    ]
-    return [
-        (_bias_label(measurement, stepped, points[0]) or f"curve {index + 1}", points)
-        for index, points in enumerate(curves)
-    ]
+    return list(zip(curve_labels(measurement, curves), curves, strict=True))
 
 
 def _line(x: Values, y: Values, name: str, shade: str) -> Trace:
@@ -76,7 +74,7 @@ def _marks(x: Values, y: Values, name: str, symbol: str) -> Trace:
 def _over_bias(measurement: Measurement, series: dict[str, Values], unit: str, log: bool) -> Figure:
     swept = measurement.columns.get(measurement.swept)
     x = _valid(swept) if swept else np.arange(1.0, measurement.biases + 1)
-    log_x = swept is not None and swept.unit == "A" and _spans_decades(x, 100)
+    log_x = swept is not None and swept.unit == "A" and spans_decades(x, 2)
     x = _magnitude(x) if log_x else x
     series = {name: _magnitude(values) if log else values for name, values in series.items()}
     curves = _curves(measurement)
@@ -120,7 +118,7 @@ def _column_figures(measurement: Measurement) -> Iterator[Figure]:
 
     def is_exponential(name: str) -> bool:
         largest = max(curves, key=lambda points: np.nansum(np.abs(read[name][points])))
-        return columns[name].unit == "A" and _spans_decades(read[name][largest])
+        return columns[name].unit == "A" and spans_decades(read[name][largest], 3)
 
     logarithmic = [name for name in read if is_exponential(name)]
     if logarithmic and len(curves) == 1:  # a Gummel plot shows its currents together
@@ -169,7 +167,7 @@ def _matrix_figures(measurement: Measurement, name: str, hertz: Values) -> Itera
     ]
     for view, unit, values in _views(matrix):
         y = axis(
-            view, unit, log=unit not in ("dB", "°") and bool(np.all(values > 0)) and _spans_decades(values)
+            view, unit, log=unit not in ("dB", "°") and bool(np.all(values > 0)) and spans_decades(values, 3)
         )
         if len(hertz) == 1:
             series = {label: values[:, 0, i, j] for label, (i, j) in elements.items()}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gummel.datasets import Measurement
+from gummel.datasets import Flag, Measurement
 from gummel.models.model import Model
 from gummel.models.solver import Floats
 from gummel.pipeline.select.readings import Kind, Series
@@ -53,7 +53,7 @@ def wire_diode(measurement: Measurement, model: Model) -> Wired:
     responses = [name for name in read if name[0] == ("i" if by_voltage else "v")]
     if responses:
         name = min(responses, key=lambda name: name[1:] != swept[1:])
-        response = np.nan_to_num(columns[name].values)
+        response = np.nan_to_num(np.where(columns[name].flags & Flag.OVERFLOW, 0, columns[name].values))
         sign = sign or (_forward_sign(level, response) if by_voltage else _forward_sign(response, level))
         # A passive device takes power, whichever way the meter was wired.
         sense = 1 if np.sum(sign * level * response * (np.abs(response) < 1e30)) >= 0 else -1

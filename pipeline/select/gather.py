@@ -6,18 +6,21 @@ from dataclasses import replace
 import numpy as np
 
 from gummel.datasets import Flag, Measurement
+from gummel.datasets.notes import DOUBTS
 from gummel.models import CardError
 from gummel.models.model import NOMINAL_CELSIUS, Model
 from gummel.models.solver import Bias, Floats
 from gummel.models.spice_text import spice_number
 from gummel.pipeline.errors import InputError
 from gummel.pipeline.select.readings import Readings
+from gummel.pipeline.select.setup import series_resistances
 from gummel.pipeline.select.wiring import Wired, place_of
 
 Warn = Callable[[str], None]
 
 IN_COMPLIANCE = "a source was in compliance"
 OVERFLOW = "the instrument gave no valid reading"
+LONGEST_CHANNEL = 0.1  # m: more is a number of microns without its unit
 
 
 def listed(names: Sequence[str], most: int = 4) -> str:
@@ -47,7 +50,8 @@ def _geometry(
             values = [_header_number(measurement, parameter.name) for measurement in measurements]
             for measurement, value in zip(measurements, values, strict=True):
                 unknown = value is None and parameter.default and any(values)
-                if unknown or (value is not None and not parameter.low <= value < np.inf):
+                most = LONGEST_CHANNEL if parameter.name == "L" else np.inf
+                if unknown or (value is not None and not parameter.low <= value < most):
                     raise InputError(
                         f"{place_of(measurement)}: has no valid {parameter.name} in its header; "
                         f"if all files are of one device, give --set {parameter.name}=VALUE"
@@ -63,7 +67,8 @@ def _temperatures(measurements: Sequence[Measurement], given: float | None, warn
         given = recorded[0]
     elif given is None and (missing := [place_of(m) for m in measurements if m.temperature is None]):
         warn(
-            f"No temperature is recorded for {listed(missing)}; 27 °C is assumed. --set TEMP=°C gives another."
+            f"No temperature is recorded for {listed(missing)}; 27 °C is assumed. "
+            "--set TEMP=°C gives another."
         )
     assumed = NOMINAL_CELSIUS if given is None else given
     celsius = [assumed if m.temperature is None else m.temperature for m in measurements]
@@ -75,15 +80,25 @@ def _temperatures(measurements: Sequence[Measurement], given: float | None, warn
 
 def _reasons(measurement: Measurement, wired: Wired) -> list[np.ndarray]:
     limited = np.zeros(measurement.biases, bool)
-    invalid = ~(np.abs(wired.level) < 1e30).all(axis=1)
+    invalid = np.array(~(np.abs(wired.level) < 1e30).all(axis=1), bool)
     for column in measurement.columns.values():
         limited |= (column.flags & Flag.COMPLIANCE) > 0
         if column.forced:
             invalid |= (column.flags & Flag.OVERFLOW) > 0
+    reasons = [np.array(IN_COMPLIANCE), np.array(OVERFLOW)]
     return [
-        np.select([limited[read.rows], invalid[read.rows] | read.overflow], [IN_COMPLIANCE, OVERFLOW], "")
+        np.select([limited[read.rows], invalid[read.rows] | read.overflow], reasons, "")
         for read in wired.reads
     ]
+
+
+def _pass_on_doubts(measurements: Sequence[Measurement], warn: Warn) -> None:
+    places: dict[str, list[str]] = {}
+    for measurement in measurements:
+        for doubt in measurement.metadata.get(DOUBTS, "").splitlines():
+            places.setdefault(doubt, []).append(place_of(measurement))
+    for doubt, names in places.items():
+        warn(f"In {listed(list(dict.fromkeys(names)))} it is assumed that {doubt}.")
 
 
 def gather(
@@ -91,6 +106,7 @@ def gather(
 ) -> Readings:
     """Readings of an n-type device, less those that the instruments flagged."""
     measurements = tuple(measurement for measurement, _ in pairs)
+    _pass_on_doubts(measurements, warn)
     counts = [measurement.biases for measurement in measurements]
     offsets = np.cumsum([0, *counts])
     curves = np.cumsum([0, *(measurement.curve.max() + 1 for measurement in measurements)])
@@ -109,6 +125,7 @@ def gather(
             by_voltage=np.repeat([wired.by_voltage for _, wired in pairs], counts, axis=0),
             level=valid(np.vstack([wired.level for _, wired in pairs])),
             celsius=np.repeat(_temperatures(measurements, fixed.get("TEMP"), warn), counts).astype(float),
+            series=series_resistances(model, fixed),
             instance={
                 n: np.repeat(values, counts) for n, values in _geometry(measurements, model, fixed).items()
             },

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gummel.datasets import Flag, Measurement
+from gummel.datasets.notes import UNRECOGNISED
 from gummel.models.model import Model
 from gummel.models.solver import Floats
 from gummel.pipeline.errors import InputError
@@ -58,6 +59,22 @@ def wrong_device(measurement: Measurement, model: Model, cause: str) -> InputErr
     )
 
 
+def _missing_bias(measurement: Measurement, model: Model, terminal: str) -> InputError:
+    cause = f"it gives neither v{terminal} nor a forced i{terminal}"
+    if not any(name[0] in "vi" and _terminals_named(name, model) for name in measurement.columns):
+        return wrong_device(measurement, model, cause)
+    name = f"v{terminal}{model.terminals[2]}"
+    others = measurement.metadata.get(UNRECOGNISED)
+    return InputError(
+        f"{place_of(measurement)}: {cause}. Give a fixed bias with --set {name}=VOLTS"
+        + (
+            f", or name its column with --column NAME={name}; these have no meaning: {others}"
+            if others
+            else ""
+        )
+    )
+
+
 def _terminals_named(name: str, model: Model) -> str:
     """`vbe` gives `be`. A column that belongs to none of the model's terminals gives nothing."""
     letters = name[1:]
@@ -79,10 +96,10 @@ def _potentials(measurement: Measurement, model: Model, is_dc: bool) -> dict[str
     while pairs:
         linked = next((pair for pair in pairs if set(pair) & set(known)), None)
         if linked is None:
-            a, b = linked = next(iter(pairs))
-            anchor = "b" if model.name == "bjt" and not is_dc and "b" in linked else b
+            linked = next(iter(pairs))
+            anchor = "b" if model.name == "bjt" and not is_dc and "b" in linked else linked[1]
             known[anchor] = next(iter(known.values()), np.zeros(measurement.biases))
-        (a, b), difference = linked, pairs.pop(linked)
+        a, b, difference = linked[0], linked[1], pairs.pop(linked)
         if a not in known:
             known[a] = known[b] + difference
         known.setdefault(b, known[a] - difference)
@@ -121,7 +138,7 @@ def wire_transistor(measurement: Measurement, model: Model) -> Wired:
     if not (fed or known):
         return Wired(np.ones(len(model.terminals), bool), np.zeros((measurement.biases, 0)))
     if is_dc and (missing := [t for t in (control, output) if t not in known and t not in fed]):
-        raise wrong_device(measurement, model, f"it gives neither v{missing[0]} nor a forced i{missing[0]}")
+        raise _missing_bias(measurement, model, missing[0])
 
     zero = np.zeros(measurement.biases)
     if not is_dc and model.name == "bjt":  # the other junction of a C-V sweep is at zero bias

@@ -71,3 +71,11 @@ def test_bad_input_is_status_2_and_changes_nothing(gummel, tmp_path, words, caus
     outcome = gummel(*words.split())
     assert outcome.status == 2 and cause in outcome.err
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_show_tells_how_columns_were_understood_and_warns_of_an_unused_option(gummel, tmp_path):
+    (tmp_path / "d.dat").write_text("0.6 1\n0.7 9\n0.8 40\n", encoding="utf-8")
+    outcome = gummel("show", "d.dat", "--column", "1=v", "--column", "2=i (mA)", "--column", "vbat=vds")
+    assert outcome.status == 0 and "warning: --column vbat has no effect" in outcome.err
+    assert "1 mA to 40 mA" in outcome.out and "column 2, in mA" in outcome.out
+    assert "assumed: column 1 has no unit, and is in V" in outcome.out

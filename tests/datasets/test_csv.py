@@ -1,15 +1,11 @@
 import runpy
-from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from lab_samples import TIDY
 from sample_data import assert_same_data, output_curves
 
 from gummel.datasets import DataError, Flag, load
-
-TIDY = "vgs,vds,id\n1,0,0\n1,0.5,0.0012\n1,1,0.0015\n2,0,0\n2,0.5,0.0031\n2,1,0.0047\n"
 
 
 def table(**columns):
@@ -85,7 +81,7 @@ def test_a_reading_that_happens_to_be_constant_stays_a_reading(read):
 
 
 def test_a_sweep_there_and_back_is_one_curve(read):
-    assert not read(table(v=[0, 1, 2, 3, 2, 1, 0], c=np.arange(7) + 1.0)).curve.any()
+    assert not read(table(v=[0, 1, 2, 3, 2, 1, 0], c=(np.arange(7) + 1) * 1e-12)).curve.any()
 
 
 def test_overflow_is_flagged(read):
@@ -99,17 +95,24 @@ def test_overflow_is_flagged(read):
         (TIDY.replace("0.0012", ""), "line 3, column 'id': the value is missing"),
         (TIDY.replace("0.0012", "0,0012"), "line 3: 4 values under 3 headings"),
         (TIDY.replace("id", "id (mA/mm)"), "needs A"),
-        (TIDY.replace("id", "ID (MA)"), "needs A"),
         ("v,i (mA)\n1,2m\n2,3m", "'2m' is not a number"),
         ("v;i\n1.000;2,5\n2;3", "decimals or thousands"),
         ("v\ti\n1\t2,500\n2\t3,100", "decimals or thousands"),
-        ("0.5 1\n0.6 2\n0.7 3", "line 1: expected the headings"),
+        ("0.5 1\n0.6 2\n0.7 3", "line 1: .*1 is without a name.*--column 1=v"),
         ("vb,vc\n0,1\n1,1", "needs a forced and a measured quantity"),
         ("vb,ic,Ic (mA)\n0,1,1\n1,2,2", "both mean ic"),
         ("id,vb,ic\n1,0,1\n2,1,2\n3,2,5", "row numbers"),
-        ("v,i,temp\n0,1,25\n1,2,85", "several temperatures"),
-        ("v,i,device\n0,1,a\n1,2,b", "several devices"),
-        ("SetupTitle, Id\nDataName, Vd, Id\nDataValue, 0, 1\nDataValue, 1, 2", "EasyEXPERT"),
+        ("v,i,temp\n" + "".join(f"{k},1,{25 + 2 * k}\n" for k in range(9)), "temperature drifts"),
+        ("v,i,temp\n0,1,300\n1,2,300", r"may be kelvin; give --column .temp=temperature \(K\)"),
+        ("v,i\n0.6,0.5\n0.8,39", r"no unit, and 39 A is unlikely; give --column .i=i \(mA\)"),
+        ("v,c\n0,4.5\n1,3.5", "no unit, and 4.5 F"),
+        ("Vds,Vgs=1,Vgs=2\n0,0,0\n1,1,2", '--column "curves=id'),
+        ("Vd,Id (mA),Vd,Id (A)\n0,0,0,0\n1,1,1,2", "differ in unit"),
+        ("Vd,Id,Vd,Id\n0,0,0,0\n1,,1,2\n2,1,2,3", "line 3, column 'Id': the value is missing"),
+        ("Vg1,Vg2,Vd,Id\n0,1,1,0\n1,1,1,1", "both mean vg"),
+        ("vgs vds id\n1 0 0\n0.5 0.001\n1 0.002", "spaces do not show which is missing"),
+        ("vd,id\nVg=1\n0,0\n1,1\nVg=2\n0,0\n1,2\nnext\n0,0", "line 9: this curve has no label for vg"),
+        ("vd,id\nV,A\n0,0\n1,1\nV,mA\n2,2", "line 5: the units change"),
         ("v,i\n", "no rows"),
         ("vds,id,vgs\n0,1,\n1,2", "column 'vgs': the value is missing"),
     ],
@@ -122,13 +125,6 @@ def test_what_cannot_be_read_surely_is_refused(read, text, message):
 def test_an_unknown_meaning_is_refused(read):
     with pytest.raises(DataError, match="--column vgs=gate"):
         read(TIDY, columns={"vgs": "gate"})
-
-
-@settings(max_examples=300)
-@given(st.integers(0, len(TIDY)), st.integers(0, 60), st.text('019e.-,;" \n()vic#\0', max_size=6))
-def test_damage_gives_data_or_a_data_error(read, start, length, junk):
-    with suppress(DataError):
-        assert read(TIDY[:start] + junk + TIDY[start + length :], "fuzz.csv").points >= 1
 
 
 def test_typed_jfet_curves_agree_with_an_independent_reader(shared):

@@ -61,7 +61,7 @@ def test_missing_empty_and_foreign_inputs(folder):
 def test_columns_rename_in_formats_that_state_their_units(folder):
     (found,) = load(folder / "b.mdm", columns={"VC": "vce", "ve": "ignore"})
     assert (list(found.columns), found.swept) == (["vce", "ib", "ic", "vb"], "vce")
-    for columns in ({"vc": "id"}, {"vc": "vb"}, {"absent": "vg"}):
+    for columns in ({"vc": "id"}, {"vc": "vb"}):
         with pytest.raises(DataError, match="--column"):
             load(folder / "b.mdm", columns=columns)
 
@@ -76,10 +76,10 @@ def test_publish_moves_an_earlier_set_aside_together(tmp_path):
     assert publish(out, {"a": "Ω\r\n", "b": "1"}) is None
     assert publish(out, {"a": "Ω\n", "b": "1"}) is None
     assert publish(out, {"a": "Ω\n", "b": "2"}) == out / "earlier/1"
-    assert publish(out, {"b": "3"}) == out / "earlier/2"
+    assert publish(out, {"b": b"3\r\n"}) == out / "earlier/2"
     found = {path.relative_to(out).as_posix(): path.read_bytes() for path in out.rglob("*") if path.is_file()}
     ohm = "Ω\n".encode()
-    assert found == {"a": ohm, "b": b"3", "earlier/1/a": ohm, "earlier/1/b": b"1", "earlier/2/b": b"2"}
+    assert found == {"a": ohm, "b": b"3\r\n", "earlier/1/a": ohm, "earlier/1/b": b"1", "earlier/2/b": b"2"}
 
 
 def test_a_failed_publish_leaves_the_earlier_set_in_place(tmp_path, monkeypatch):

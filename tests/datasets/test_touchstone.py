@@ -6,7 +6,7 @@ import pytest
 import skrf
 from rf_fets import BAND, PAPER, measured, numpy_s, write_s2p
 
-from gummel.datasets import DataError, Matrix, export, load, to_network
+from gummel.datasets import DataError, DataWarning, Matrix, export, load, to_network
 
 S = numpy_s(PAPER)
 
@@ -126,9 +126,11 @@ def test_version_2_keeps_unequal_references(tmp_path):
     np.testing.assert_allclose(network.s, S)
 
 
-def test_a_column_that_no_input_has_is_refused(tmp_path):
+def test_a_column_that_no_input_has_gives_a_warning(tmp_path):
     (tmp_path / "a.csv").write_text("vbat,id\n1,2\n2,4\n3,5\n", encoding="ascii")
     write_s2p(tmp_path / "b.s2p", S)
     assert "vds" in load(tmp_path, columns={"VBAT": "vds"})[0].columns
-    with pytest.raises(DataError, match="--column vgate: no input has such a column; they have vds, id"):
+    with pytest.warns(
+        DataWarning, match="--column vgate has no effect: no input has such a column; they have vds, id"
+    ):
         load(tmp_path, columns={"vbat": "vds", "vgate": "vgs"})

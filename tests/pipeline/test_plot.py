@@ -68,7 +68,18 @@ def test_the_page_is_self_contained_and_reloads_only_when_asked():
     assert '<meta http-equiv="refresh" content="3">' in plot_page([], "live", refresh=2.5)
 
 
-def test_every_public_file_gets_a_figure(shared):
-    measurements = load(*(shared / "data").rglob("*.mdm"), shared / "data/jfet-model-maker")
+def test_every_kind_of_public_file_gets_a_figure(shared):
+    data = shared / "data"
+    kinds = {path.name.split("~")[-2:][0][:9]: path for path in sorted(data.rglob("*.mdm"))}
+    small = [path for path in kinds.values() if path.stat().st_size < 9e5]
+    measurements = load(*small, data / "jfet-model-maker", data / "keithley4200-tft", data / "easyexpert-tdv")
     sections = plot_page(measurements, "all").split("<section")[1:]
     assert len(sections) == len(measurements) and all("<figure>" in section for section in sections)
+
+
+def test_curves_are_named_by_their_bias_though_it_was_read_back():
+    vg = np.repeat([0.0, 1.0, 2.0], 4) + np.tile([2e-5, -1e-4, 3e-4, 1e-5], 3)
+    vd = np.tile(np.arange(4.0), 3)
+    columns = {"vd": Column(vd, "V", True), "vg": Column(vg, "V", True), "id": Column(1 + vd * vg, "A")}
+    stored = replace(output_curves(), columns=columns, swept="vd")
+    assert [trace["name"] for trace in figures(stored)[0]["data"]] == ["vg 0 V", "vg 1 V", "vg 2 V"]

@@ -1,0 +1,70 @@
+"""The many spellings of a quantity's name and unit: `V_G`, `GateV` and `gate voltage` are all `vg`."""
+
+import re
+
+from gummel.datasets.text import SI_EXPONENTS
+
+_QUANTITY = re.compile(r"[vic](?:([bcesdgpnak])(?!\1)[bcesdgpnak]?)?")
+_UNITS = {"v": "V", "i": "A", "c": "F"}
+_OTHER_UNITS = {"ft": "Hz", "frequency": "Hz"}
+_KINDS = {"voltage": "v", "volts": "v", "volt": "v", "current": "i", "curr": "i", "amps": "i"}
+_KINDS |= {"capacitance": "c", "cap": "c", "v": "v", "u": "v", "i": "i", "c": "c"}
+_TERMINALS = {"gate": "g", "drain": "d", "source": "s", "bulk": "b", "body": "b", "base": "b"}
+_TERMINALS |= {"collector": "c", "coll": "c", "emitter": "e", "anode": "a", "cathode": "k"}
+_KIND, _TERMINAL = "|".join(_KINDS), "|".join(_TERMINALS)
+_IN_WORDS = re.compile(rf"({_KIND})?({_TERMINAL})?(?:to)?({_TERMINAL})?({_KIND})?")
+_SYNONYMS = {"temp": "temperature", "freq": "frequency", "dut": "device", "vf": "v", "if": "i"}
+_SYNONYMS |= {"cp": "c", "cj": "c", "flag": "compliance", "incompliance": "compliance"}
+_SPELLED = {"volt": "V", "amp": "A", "ampere": "A", "farad": "F", "hertz": "Hz", "i": "A"}
+_PREFIXES = {"milli": "m", "micro": "u", "nano": "n", "pico": "p", "femto": "f", "": ""}
+_BACK_GATE = ("vbg", "ibg")  # far more often a back gate than bulk against gate
+
+
+def si_unit(name: str) -> str:
+    """The unit of a known quantity, and "" for any other name."""
+    return _UNITS[name[0]] if _QUANTITY.fullmatch(name) else _OTHER_UNITS.get(name, "")
+
+
+def squeezed(text: str) -> str:
+    return re.sub(r"[\s_.{}$-]", "", text).lower()
+
+
+def usual_name(text: str) -> str:
+    """Our name for a spelling that we know, else nothing."""
+    name = re.sub(r"^(measured|forward|diode)(?=.)", "", squeezed(text))
+    name = re.sub(r"^u(?=[bcedg][bcesdg]?$|$)", "v", name)  # U is a voltage in much of Europe
+    if name in _BACK_GATE:
+        return ""
+    if name in _SYNONYMS or si_unit(name) or name in ("temperature", "device", "curve", "compliance"):
+        return _SYNONYMS.get(name, name)
+    if (match := _IN_WORDS.fullmatch(name)) and bool(match[1]) != bool(match[4]):
+        name = _KINDS[match[1] or match[4]] + "".join(_TERMINALS.get(word, "") for word in match.group(2, 3))
+        return name if si_unit(name) else ""
+    if re.fullmatch(r".*(limiter|compliance)flag", name):
+        return "compliance"
+    return "temperature" if re.fullmatch(r"(chuck|sample|ambient|heater\w*)temp(erature)?", name) else ""
+
+
+def prefixes(base: str) -> dict[str, int]:
+    """Powers of ten by lower-case prefix. No device sees megavolts, and no analyser millihertz."""
+    if base == "Hz":
+        return {"": 0, "k": 3, "m": 6, "meg": 6, "g": 9, "t": 12}
+    return {prefix: SI_EXPONENTS[prefix] for prefix in ("", "a", "f", "p", "n", "u", "µ", "μ", "m", "k")}
+
+
+def unit_exponent(unit: str, base: str) -> int | None:
+    """The power of ten from `unit`, in any letter case, to `base`; None if it measures something else."""
+    unit = unit.lower()
+    if match := re.fullmatch(rf"({'|'.join(_PREFIXES)}) ?({'|'.join(_SPELLED)})s?", unit):
+        unit = (_PREFIXES[match[1]] + _SPELLED[match[2]]).lower()
+    return prefixes(base).get(unit[: -len(base)]) if unit.endswith(base.lower()) else None
+
+
+def is_unit(text: str) -> bool:
+    return any(unit_exponent(text, base) is not None for base in ("V", "A", "F", "Hz"))
+
+
+def temperature_unit(unit: str) -> str:
+    """C or K, and nothing for any other text."""
+    word = re.sub(r"^(°|º|o(?=c)|deg(rees?)?)[ ._]*", "", unit.lower())
+    return {"c": "C", "celsius": "C", "k": "K", "kelvin": "K"}.get(word, "")
