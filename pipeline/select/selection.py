@@ -17,6 +17,7 @@ from gummel.pipeline.select import capacitance, noise
 from gummel.pipeline.select.gather import Warn, gather, listed
 from gummel.pipeline.select.readings import Kind, Mask, Readings
 from gummel.pipeline.select.regions import known_quantity, within_polygon, within_ranges
+from gummel.pipeline.select.setup import with_fixed_biases
 from gummel.pipeline.select.wiring import place_of, wrong_device
 
 FEWEST_READINGS = 6
@@ -103,6 +104,7 @@ def select(
     options: Options,
     warn: Warn,
 ) -> Readings:
+    measurements = with_fixed_biases(measurements, model, options.fixed, warn)
     readings = _wired(measurements, model, family, options, warn)
     _check_enough(readings)
     has_dc = (readings.kept & (readings.kind <= Kind.VOLTAGE)).any()
