@@ -119,6 +119,8 @@ class CompactBasis(Basis):
                 values = {key: joint.state.values[key] for key in self.free}
                 stderr = dict(zip(self.free, _stderr(joint.state, joint.fit).tolist(), strict=True))
                 card = self.card(values, name, [], self.options.dialect)
+                lacking = (probe for probe in self.probes if probe.name not in figures)
+                figures |= {p.name: x for p in lacking if (x := p.modelled(self._card(values, name)))}
                 return DieFit(kind="common", error=error, values=values | figures, stderr=stderr, card=card)
         own = fit_device(measurements, self.recipe, self.options.model_copy(update={"name": name})).result
         if own.verdict == "failed":

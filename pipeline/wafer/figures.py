@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gummel.datasets.summary import engineering
-from gummel.models.solver import Bias, Floats
+from gummel.models import Card
+from gummel.models.solver import Bias, Floats, Solver
 from gummel.pipeline.direct.families import FAMILIES
 from gummel.pipeline.select.readings import Mask, Readings
 
@@ -31,6 +32,11 @@ class Figure:
         """From what a solver gives at this bias, over (..., terminals)."""
         by_voltage, level = self.bias.by_voltage[0], self.bias.level[0]
         return self._of(np.where(by_voltage, responses, level), np.where(by_voltage, level, responses))
+
+    def modelled(self, card: Card) -> float | None:
+        """For a die that has no reading at this bias."""
+        value = float(self.simulated(Solver(card.model, card.polarity, self.bias).solve(card.all_values))[0])
+        return value if 0 < value < np.inf else None
 
     def measured(self, readings: Readings) -> float | None:
         bias, own = readings.bias, self.bias

@@ -12,7 +12,7 @@ from gummel.pipeline.wafer.records import Corner, MonteCarlo
 from gummel.pipeline.wafer.statistics import FEWEST, Process, column
 
 SIGMAS = 3.0
-DRAWS = 400  # which tell a spread to 3.5 %
+DRAWS = 1000  # which tell a spread to 2.2 %
 AGREEMENT = 0.15  # between a simulated and a measured spread, beyond which a user must be told
 _FURTHER_CORNERS = {"beta": ("high_beta", "low_beta")}
 

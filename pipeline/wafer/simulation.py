@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from gummel.models import Card, SimulationError, ngspice
-from gummel.models.deck_runs import ACCURATE, run_deck
+from gummel.models.deck_runs import ACCURATE, executable, run_deck
 from gummel.models.solver import Floats
 from gummel.pipeline.wafer.figures import Figure
 
 
 def simulated_figures(card: Card, figures: Sequence[Figure], library: str, draws: int) -> dict[str, Floats]:
     """`card` gives the name, size and temperature of the library's model. Without ngspice there are none."""
-    if not figures or ngspice.executable() is None:
+    if not figures or executable() is None:
         return {}
     model = card.model
     lines, vectors = [library, f"{ACCURATE} gmin=1e-18 temp={card['TNOM']!r}"], []

@@ -193,7 +193,7 @@ class Cluster(Workers):
         self._seeing_hosts = sorted({worker.rpartition(":")[0].rpartition("/")[2] for worker in self._seeing})
         self.count = max(1, sum(self._client.nthreads().values()))
         progress(
-            f"{len(views)} workers, "
+            f"workers: {len(views)}, "
             + ("which read the files" if self._seeing else "which are sent the data")
         )
 

@@ -110,3 +110,13 @@ def test_rf_fets_are_deembedded_by_the_dummies_of_their_own_die(ngspice, tmp_pat
     assert np.log([slow / typical, fast / typical]) == pytest.approx([-0.21, 0.21], abs=0.04)
     library = (tmp_path / "montecarlo.lib").read_text(encoding="utf-8")
     assert 0.02 < np.log([gain(f".options seed={seed}\n{library}") for seed in range(1, 9)]).std() < 0.15
+
+
+def test_dies_that_were_swept_at_other_biases_are_compared_by_their_cards(ngspice):
+    nominal = synthetic.paper_card("2N2498")
+    cards = [synthetic.with_values(nominal, VTO=vto) for vto in (-2.1, -2.2, -2.3, -2.35)]
+    wafer = extract(
+        [m for k, c in enumerate(cards) for m in on_die((k, 0), synthetic.sweeps(c))], "jfet"
+    ).wafer
+    assert np.all(np.diff([die.values["Id_on"] for die in wafer.dies]) > 0)
+    assert wafer.corners["fast"].values["VTO"] < -2.5 < -2 < wafer.corners["slow"].values["VTO"]
