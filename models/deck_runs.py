@@ -1,6 +1,7 @@
 """Runs decks in ngspice, each in a process and a folder of its own, under a time limit."""
 
 import re
+import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +14,6 @@ from numpy.typing import NDArray
 
 from gummel.models.circuits.source import Statement
 from gummel.models.errors import SimulationError
-from gummel.models.ngspice import executable
 
 INSTALL = (
     "this needs ngspice, which is not on the PATH. Install it with `apt install ngspice`, "
@@ -34,6 +34,11 @@ class Run:
 
     plots: list[Vectors]
     log: str
+
+
+def executable() -> str | None:
+    """On Windows, only the console build runs without a window."""
+    return shutil.which("ngspice_con") or shutil.which("ngspice")
 
 
 def require_ngspice() -> str:

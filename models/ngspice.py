@@ -1,58 +1,29 @@
 """Runs a card in ngspice at many bias points: one instance a point, in one operating-point analysis."""
 
-import re
-import shutil
-import subprocess
-import tempfile
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gummel.models.card import Card
+from gummel.models.deck_runs import ACCURATE, Vectors, run_deck
+from gummel.models.devices.junction import GMIN
 from gummel.models.dialects import card_text, model_name
-from gummel.models.errors import SimulationError
 from gummel.models.small_signal import Complexes
 from gummel.models.solver import Bias, Floats
 
 TIME_LIMIT = 60.0  # s
 BATCH = 400  # ngspice orders its matrix in more than linear time, and one bad point fails its whole deck
-_OPTIONS = ".options reltol=1e-7 abstol=1e-16 vntol=1e-10 gmin=1e-18 itl1=400"
 
 
-def executable() -> str | None:
-    """On Windows, only the console build runs without a window."""
-    return shutil.which("ngspice_con") or shutil.which("ngspice")
-
-
-def run_deck(lines: Sequence[str]) -> dict[str, Complexes]:
+def solution_of(lines: Sequence[str]) -> Vectors:
     """Each vector of the deck's one analysis, by its name in ngspice."""
-    program = executable()
-    if program is None:
-        raise SimulationError("ngspice is not installed, or not on the PATH")
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "deck.cir").write_text("\n".join(["gummel", *lines, ".end", ""]), encoding="ascii")
-        command = [program, "-n", "-b", "-r", "out.raw", "deck.cir"]
-        try:
-            run = subprocess.run(
-                command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=TIME_LIMIT
-            )
-        except subprocess.TimeoutExpired:
-            raise SimulationError(f"ngspice took more than {TIME_LIMIT:g} s") from None
-        raw = Path(folder, "out.raw")
-        header, *data = re.split(rb"Binary:\r?\n", raw.read_bytes() if raw.exists() else b"", maxsplit=1)
-    names = re.findall(r"^\t\d+\t(\S+)", header.decode("latin-1"), re.MULTILINE)
-    if not (data and data[0] and names):
-        reason = " ".join(run.stderr.decode("latin-1").split())[-200:]
-        raise SimulationError(f"ngspice found no solution: {reason}")
-    values = np.frombuffer(data[0], complex if b"Flags: complex" in header else float)
-    return dict(zip(names, values.reshape(-1, len(names)).T, strict=True))
+    return run_deck(lines, TIME_LIMIT).plots[0]
 
 
 def _deck(card: Card, bias: Bias, driven: str = "") -> list[str]:
     model, series = card.model, np.broadcast_to(bias.series, bias.level.shape).tolist()
-    lines = [card_text(card), f"{_OPTIONS} temp={float(bias.celsius[0])!r}"]
+    lines = [card_text(card), f"{ACCURATE} gmin={GMIN!r} temp={float(bias.celsius[0])!r}"]
     for k, (by_voltage, level) in enumerate(zip(bias.by_voltage, bias.level.tolist(), strict=True)):
         instance = {n: v for n, v in card.values.items() if model.by_name[n].instance}
         instance |= {name: values[k] for name, values in bias.instance.items()}
@@ -80,7 +51,7 @@ def responses(card: Card, bias: Bias) -> Floats:
     """What `Solver.solve` gives, by ngspice."""
     result = np.empty(bias.level.shape)
     for points in _batches(bias.celsius[:, None]):
-        solution = run_deck([*_deck(card, bias[points]), ".op"])
+        solution = solution_of([*_deck(card, bias[points]), ".op"])
         for k, point in enumerate(points):
             result[point] = [
                 -solution[f"i(v{t}{k})"][0].real if is_voltage else solution[f"v({t}{k})"][0].real
@@ -97,7 +68,7 @@ def admittance_column(card: Card, bias: Bias, frequency: Floats, driven: str) ->
     result = np.empty(bias.level.shape, complex)
     for points in _batches(np.column_stack([bias.celsius, frequency])):
         hertz = float(frequency[points[0]])
-        solution = run_deck([*_deck(card, bias[points], driven), f".ac lin 1 {hertz!r} {hertz!r}"])
+        solution = solution_of([*_deck(card, bias[points], driven), f".ac lin 1 {hertz!r} {hertz!r}"])
         for k, point in enumerate(points):
             result[point] = [-solution[f"i(v{t}{k})"][0] for t in card.model.terminals]
     return result

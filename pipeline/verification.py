@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gummel.models import Card, card_text, ngspice, parse_card
+from gummel.models.deck_runs import executable
 from gummel.models.solver import Floats
 from gummel.pipeline.assessment import error_of, relative_errors
 from gummel.pipeline.device_fit import small_signal_value
@@ -35,7 +36,7 @@ def _simulated(card: Card, readings: Readings) -> Floats:
 
 def verify(card: Card, readings: Readings, modelled: Floats) -> Verification | None:
     """Nothing where ngspice is not installed. The card goes through its text, with the digits written."""
-    if ngspice.executable() is None:
+    if executable() is None:
         return None
     instance = {name: value for name, value in card.values.items() if card.model.by_name[name].instance}
     simulated = _simulated(parse_card(card_text(card), instance), readings)

@@ -2,7 +2,6 @@
 
 import json
 import re
-import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Literal
 
@@ -12,6 +11,7 @@ from gummel.models import CardError
 from gummel.models.circuits.expressions import number
 from gummel.pipeline.errors import InputError
 from gummel.pipeline.options import Strict, first_fault
+from gummel.pipeline.recipes.toml_text import checked_toml
 
 FORMAT = 1
 MODEL = "netlist"  # what a result and its options call an identification
@@ -92,17 +92,7 @@ def make_plan(
     time_limit: float | None = None,
 ) -> Plan:
     """`recipe` is its text, perhaps empty, and the name by which errors cite it. The rest are options."""
-    try:
-        table = tomllib.loads(recipe[0])
-        if isinstance(table.get("format"), int) and table["format"] > FORMAT:
-            raise InputError(
-                f"{recipe[1]}: format {table['format']} is newer than this gummel reads; upgrade gummel"
-            )
-        plan = Plan.model_validate(table)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{recipe[1]}: {error}") from None
-    except ValidationError as error:
-        raise InputError(f"{recipe[1]}: {first_fault(error)}") from None
+    plan, table = checked_toml(*recipe, Plan, FORMAT)
     if "stage" not in table:
         table["stage"] = [
             _stage(method, evaluations) for method in split_names((methods or "lm").replace("+", ","))

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from gummel.pipeline.optimize.levenberg import Settings, Solution, minimise
-from gummel.pipeline.optimize.multistart import Search
+from gummel.pipeline.optimize.multistart import Search, compared
 from gummel.pipeline.optimize.problem import Coordinates, Floats, Problem, Variable
 
 CRAWL = 10  # iterations before the first leap; twice as many after each that fails
@@ -73,9 +73,4 @@ def from_many_starts(
     for share in np.linspace(0.3, 0.9, starts - 1):
         x = space.start + share * (rng.uniform(space.low, space.high) - space.start)
         solutions.append(descend(problem.starting_at(space.values(x))))
-    least = min(solution.cost for solution in solutions)
-    best = next(solution for solution in solutions if solution.cost <= least * (1 + 1e-6) + 1e-20)
-    level = best.cost * (1 + 1 / len(best.residuals)) + negligible
-    return Search(
-        best, starts, sum(solution.cost <= level for solution in solutions), solutions[0].cost > level
-    )
+    return compared(solutions, negligible)

@@ -100,7 +100,7 @@ def _damped_step(local: _Linearised, damping: float, long_step: float) -> tuple[
     return step, damping
 
 
-def minimise(problem: Problem, settings: Settings = Settings()) -> Solution:  # noqa: B008 (frozen)
+def minimise(problem: Problem, settings: Settings = Settings()) -> Solution:
     """The nearest least-squares minimum. A step whose residuals are not finite is undone."""
     with np.errstate(all="ignore"):
         return _minimise(problem, settings)

@@ -1,5 +1,6 @@
 """Seeded further starts, which test whether a minimum is the global one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,17 @@ class Search:
     improved: bool
 
 
+def compared(solutions: Sequence[Solution], negligible: float = 1e-20) -> Search:
+    """Sums of squares below `negligible` count as equal."""
+    least = min(solution.cost for solution in solutions)
+    # Among equals the earliest wins, so that interchangeable terms keep their order.
+    best = next(solution for solution in solutions if solution.cost <= least * (1 + 1e-6) + 1e-20)
+    # Sums that differ by less than one residual's variance cannot be told apart.
+    level = best.cost * (1 + 1 / len(best.residuals)) + negligible
+    agreeing = sum(solution.cost <= level for solution in solutions)
+    return Search(best, len(solutions), agreeing, solutions[0].cost > level)
+
+
 def multistart(problem: Problem, starts: int, seed: int, settings: Settings) -> Search:
     """Fit from the problem's start, and from others that are scattered ever wider around it."""
     space = Coordinates(problem.variables)
@@ -33,11 +45,4 @@ def multistart(problem: Problem, starts: int, seed: int, settings: Settings) -> 
         )
         x = np.where(bounded, space.start + 0.3 * scatter, unbounded).clip(space.low, space.high)
         solutions.append(minimise(problem.starting_at(space.values(x)), settings))
-
-    least = min(solution.cost for solution in solutions)
-    # Among equals the earliest wins, so that interchangeable terms keep their order.
-    best = next(solution for solution in solutions if solution.cost <= least * (1 + 1e-6) + 1e-20)
-    # Sums that differ by less than one residual's variance cannot be told apart.
-    level = best.cost * (1 + 1 / len(best.residuals)) + 1e-20
-    agreeing = sum(solution.cost <= level for solution in solutions)
-    return Search(best, starts, agreeing, solutions[0].cost > level)
+    return compared(solutions)

@@ -90,13 +90,8 @@ def minimise_thriftily(problem: Problem, settings: Settings, negligible: float =
                 idle = 2
                 break
             best, damping = _best_step(steps, here, damping, settings.tolerance)
-            idle = (
-                2
-                if best.cost >= here.cost
-                else idle + 1
-                if best.cost > here.cost * (1 - settings.tolerance)
-                else 0
-            )
+            gain = 1 - best.cost / here.cost
+            idle = 2 if gain <= 0 else idle + 1 if gain < settings.tolerance else 0
             here = best if best.cost < here.cost else here
     at_bound = np.minimum(here.x - steps.space.low, steps.space.high - here.x) < 1e-9
     converged = idle >= 2 or here.cost <= negligible

@@ -1,18 +1,15 @@
 """Reads a recipe, and checks it against its model."""
 
-import tomllib
 from collections.abc import Collection, Iterable
 from pathlib import Path
-
-from pydantic import ValidationError
 
 from gummel.models import CardError
 from gummel.models.card import check_value
 from gummel.models.devices import MODELS
 from gummel.pipeline.direct.families import FAMILIES
 from gummel.pipeline.errors import InputError
-from gummel.pipeline.options import first_fault
 from gummel.pipeline.recipes.schema import FORMAT, Recipe
+from gummel.pipeline.recipes.toml_text import checked_toml
 from gummel.pipeline.stages import GENERAL_REGIONS
 
 
@@ -58,17 +55,7 @@ def _check_against_model(recipe: Recipe, source: str) -> None:
 
 
 def parse_recipe(text: str, model: str, source: str) -> Recipe:
-    try:
-        table = tomllib.loads(text)
-        if isinstance(table.get("format"), int) and table["format"] > FORMAT:
-            raise InputError(
-                f"{source}: format {table['format']} is newer than this gummel reads; upgrade gummel"
-            )
-        recipe = Recipe.model_validate(table)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{source}: {error}") from None
-    except ValidationError as error:
-        raise InputError(f"{source}: {first_fault(error)}") from None
+    recipe = checked_toml(text, source, Recipe, FORMAT)[0]
     if recipe.model != model:
         raise InputError(f"{source}: model: the recipe is for {recipe.model!r}, but --model is {model!r}")
     _check_against_model(recipe, source)

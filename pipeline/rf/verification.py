@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gummel.models import SimulationError, ngspice
+from gummel.models.deck_runs import executable
 from gummel.models.rf_fet import scattering, subcircuit
 from gummel.models.two_port import Z0, Complexes, Floats
 from gummel.pipeline.assessment import error_of
@@ -28,7 +29,7 @@ def _simulated(circuits: Sequence[Floats], frequency: Floats) -> Complexes:
                 f"r{pin}{k}{driven} {pin}{k}{driven} {'in' if pin == driven else 0} {Z0}" for pin in "gd"
             ]
     band = f"{len(frequency)} {float(frequency[0])!r} {float(frequency[-1])!r}"
-    solution = ngspice.run_deck([*lines, "vin in 0 dc 0 ac 2", f".ac lin {band}"])
+    solution = ngspice.solution_of([*lines, "vin in 0 dc 0 ac 2", f".ac lin {band}"])
     if len(solution["v(in)"]) != len(frequency):
         raise SimulationError("ngspice did not sweep the whole band")
     volts = [
@@ -63,7 +64,7 @@ def _verify(sweep: Sweep) -> Verification:
 def verified(sweep: Sweep) -> Result:
     """The result with ngspice's check, where that is installed."""
     result = sweep.result
-    if result.verdict == "failed" or ngspice.executable() is None:
+    if result.verdict == "failed" or executable() is None:
         return result
     try:
         check = _verify(sweep)

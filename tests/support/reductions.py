@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gummel.models.ngspice import run_deck
+from gummel.models.ngspice import solution_of
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "reduce"
 
@@ -51,7 +51,7 @@ def ngspice_ac(subcircuit, band, driven, resistance):
     lines, nodes = _instance(subcircuit)
     for k, node in enumerate(nodes):
         lines += [f"V{k} s{k} 0 dc 0 ac {int(k == driven)}", f"R{k} s{k} {node} {resistance}"]
-    found = run_deck([*lines, f".ac dec 10 {band[0]} {band[1]}"])
+    found = solution_of([*lines, f".ac dec 10 {band[0]} {band[1]}"])
     return found["frequency"].real, np.array([found[f"v({node})"] for node in nodes]).T
 
 
@@ -62,7 +62,7 @@ def ngspice_response(result):
     for driven in nodes:
         sources = [f"I{n} 0 {n}" if by_current else f"V{n} {n} 0" for n in nodes]
         sources = [f"{source} dc 0 ac {int(n == driven)}" for source, n in zip(sources, nodes, strict=True)]
-        found = run_deck([*lines, *sources, f".ac dec 10 {result.band[0]} {result.band[1]}"])
+        found = solution_of([*lines, *sources, f".ac dec 10 {result.band[0]} {result.band[1]}"])
         columns.append([found[f"v({n})"] if by_current else -found[f"i(v{n})"] for n in nodes])
     return found["frequency"].real, np.transpose(columns)
 
@@ -72,7 +72,7 @@ def ngspice_pulse(subcircuit, rise, resistance=50):
     lines, nodes = _instance(subcircuit)
     lines.append(f"V1 s 0 pwl(0 0 {rise} 1 {20 * rise} 1 {21 * rise} 0)")
     lines += [f"R{k} {node} {'0' if k else 's'} {resistance}" for k, node in enumerate(nodes)]
-    found = run_deck([*lines, f".tran {rise / 2} {400 * rise}"])
+    found = solution_of([*lines, f".tran {rise / 2} {400 * rise}"])
     assert np.isclose(found["time"][-1], 400 * rise, atol=0)
     return np.abs([found[f"v({node})"] for node in nodes]).max(axis=0)
 

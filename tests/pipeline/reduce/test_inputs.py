@@ -4,7 +4,7 @@ import skrf
 from reductions import EXAMPLES, check_in_ngspice, line, ngspice_ac, ngspice_response, solved, worst
 from scipy import io, sparse
 
-from gummel.models.ngspice import run_deck
+from gummel.models.ngspice import solution_of
 from gummel.pipeline.reduce.reduction import reduce_model
 
 BAND = (1e7, 5e9)
@@ -99,7 +99,9 @@ def test_a_netlist_matches_ngspice_on_the_netlist_itself(tmp_path, ngspice, shun
 
 def test_a_coil_floats(ngspice):
     result = reduce_model(EXAMPLES / "spiral.toml", band=(1e6, 2e10), tolerance=1e-4)
-    found = run_deck([result.subcircuit, "X1 a b spiral", "V1 a 0 dc 0 ac 1", "R1 b 0 10", ".ac lin 1 1g 1g"])
+    found = solution_of(
+        [result.subcircuit, "X1 a b spiral", "V1 a 0 dc 0 ac 1", "R1 b 0 10", ".ac lin 1 1g 1g"]
+    )
     assert found["v(b)"][0] == pytest.approx(10 / (10 + 1 / result.response(1e9).item()), rel=1e-6)
 
 
