@@ -16,8 +16,8 @@ def summary(name: str, fits: list[tuple[Result, Card]]) -> None:
     reached = sum(r.error.rms <= 120 * NOISE and r.stages[-1].iterations <= 200 for r, _ in fits)
     z = np.array([value for result, card in fits for value in deviations(result, card).values()])
     print(
-        f"  {name:7} {reached:3} of {len(fits)} at the noise within 200 steps;  the truth is inside "
-        f"{100 * np.mean(z < 1.96):.1f} % of the 95 % intervals, and beyond 4 errors for {100 * np.mean(z > 4):.2f} %",
+        f"  {name:7} {reached:3} of {len(fits)} at the noise within 200 steps; 95 % intervals hold "
+        f"{100 * np.mean(z < 1.96):.1f} %; beyond 4 errors {100 * np.mean(z > 4):.2f} %",
         flush=True,
     )
 

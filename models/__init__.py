@@ -1,9 +1,9 @@
 """Device physics: model cards, and their currents and admittances under bias."""
 
+from gummel.models.bias_point import OperatingPoint, operating_point
 from gummel.models.card import Card
 from gummel.models.dialects import card_text
 from gummel.models.errors import CardError, SimulationError
-from gummel.models.bias_point import OperatingPoint, operating_point
 from gummel.models.spice_text import parse_card, read_card
 
 __all__ = [

@@ -25,7 +25,7 @@ class SmallSignal:
         valid = solver.solved & np.isfinite(entries).all(axis=1)
         entries[~valid] = 0
         conductance, capacitance, resistance = self._split(entries)
-        self._inner = conductance[:, None] + self._s * capacitance[:, None]
+        self._inner: Complexes = np.asarray(conductance[:, None] + self._s * capacitance[:, None], complex)
         self._resistance, self._valid = resistance, valid
         self._voltages = self._node_voltages(self._inner)
         self.y: Complexes = (self._inner @ self._voltages)[..., : self._terminals, :]
@@ -49,7 +49,7 @@ class SmallSignal:
         return np.linalg.inv(system)[..., : self._terminals].astype(np.complex128, copy=False)
 
     def entry_slopes(self, names: Sequence[str]) -> Floats:
-        """Derivatives of G, C and the resistances, the bias's own shift included: (points, names, entries)."""
+        """Derivatives of G, C and the resistances, with the bias's own shift: (points, names, entries)."""
         solver, wanted, nodes = self._solver, tuple(names), self._nodes
         tangent, by_parameter = (
             kernel(solver.variant, "linear_tangent"),

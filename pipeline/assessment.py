@@ -114,8 +114,8 @@ def part_warnings(parts: Mapping[str, Error]) -> Iterator[str]:
     ]
     if worse:
         yield (
-            f"The card is made for {names[0]} operation, where it is within {parts[names[0]].rms:.2g} % rms. The model "
-            f"cannot follow the rest ({', '.join(worse)}), so that weighs less."
+            f"The card is made for {names[0]} operation, where it is within {parts[names[0]].rms:.2g} % rms. "
+            f"The model cannot follow the rest ({', '.join(worse)}), so that weighs less."
         )
 
 
@@ -133,15 +133,16 @@ def fit_warnings(error: Error, noise: float | None, sweeps: list[SweepRecord]) -
         yield f"The fit is poor on {worst}."
     if noise is not None and error.rms > max(MISFIT_OVER_NOISE * noise, 0.01):
         yield (
-            f"The model's misfit ({error.rms:.3g} % rms) is well above the noise ({noise:.2g} %), so the standard "
-            "errors are too hopeful: other bias ranges would move the values by more."
+            f"The model's misfit ({error.rms:.3g} % rms) is well above the noise ({noise:.2g} %), so the "
+            "standard errors are too hopeful: other bias ranges would move the values by more."
         )
 
 
 def parameter_warnings(parameters: Mapping[str, ParameterResult]) -> Iterator[str]:
     for name, parameter in parameters.items():
         if parameter.status == "at_bound":
-            yield f"{name} stopped at its bound of {parameter.value:g}. It needs {parameter.settled_by or 'more data'}."
+            advice = f" To settle it: {parameter.settled_by}." if parameter.settled_by else ""
+            yield f"{name} stopped at its bound of {parameter.value:g}.{advice}"
     vague = [
         name
         for name, parameter in parameters.items()
@@ -149,6 +150,6 @@ def parameter_warnings(parameters: Mapping[str, ParameterResult]) -> Iterator[st
     ]
     if vague:
         yield (
-            f"The fit needs {', '.join(vague)}, but the data fix them only together with other parameters. "
-            "Do not use these values alone."
+            f"The data fix {', '.join(vague)} only together with other parameters: "
+            "the card holds, but such a value means nothing alone."
         )

@@ -15,7 +15,7 @@ LEAST_VARIANCE = 1e-10  # a misfit of 0.001 % is rounding, and no evidence for a
 
 @dataclass(frozen=True)
 class State:
-    """`held` are never fitted. `variables` carry their latest values as their starts, and `seeds` their first."""
+    """`held` are never fitted. `variables` start at their latest values, and `seeds` are their first."""
 
     held: Mapping[str, float]
     variables: Mapping[str, Variable] = field(default_factory=dict)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -101,7 +102,7 @@ class Stages:
         least = min((solution for _, solution in trials), key=lambda solution: solution.cost)
         level = least.cost + worth_of_a_parameter(least)
         best, solution = next(trial for trial in trials if trial[1].cost <= level)
-        outcome = "fitted"
+        outcome: Literal["fitted", "no better"] = "fitted"
         if stage.optional:
             before, plain = fitted({})
             added = max(len(best.variables) - len(state.variables), 1)

@@ -48,7 +48,8 @@ def installed(request, repository, tmp_path_factory):
         (source,) = folder.glob("*.whl")
     run(*pip, "install", *alone, "--target", folder / "site", source)
     path = os.pathsep.join([str(folder / "site"), sysconfig.get_path("purelib")])
-    start = f"import sys, gummel.cli.app as app; assert app.__file__.startswith({str(folder)!r}); sys.exit(app.main())"
+    check = f"assert app.__file__.startswith({str(folder)!r})"
+    start = f"import sys, gummel.cli.app as app; {check}; sys.exit(app.main())"
     return lambda *words: run(
         sys.executable, "-S", "-c", start, *words, cwd=folder, env=os.environ | {"PYTHONPATH": path}
     )

@@ -79,7 +79,7 @@ def _sum_of_the_others(readings: Readings) -> Mask:
     size[readings.point[currents], readings.terminal[currents]] = np.abs(readings.value[currents])
     collector, emitter = size[:, 0], size[:, 2]
     largest = np.where(emitter >= collector, 2, 0)
-    redundant = np.isfinite(size).all(axis=1)[readings.point] & (readings.terminal == largest[readings.point])
+    redundant = np.isfinite(size[readings.point]).all(axis=1) & (readings.terminal == largest[readings.point])
     mask: Mask = currents & redundant
     return mask
 

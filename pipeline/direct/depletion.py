@@ -12,7 +12,8 @@ _POTENTIALS = np.geomspace(0.2, 2, 40)[:, None]
 def _log_remaining(voltage: Floats, potential: Floats | float) -> Floats:
     """ln(1 − V/VJ), continued along its tangent above half the potential."""
     ratio = voltage / potential
-    return np.log(1 - np.minimum(ratio, 0.5)) - 2 * np.maximum(ratio - 0.5, 0)
+    remaining: Floats = np.log(1 - np.minimum(ratio, 0.5)) - 2 * np.maximum(ratio - 0.5, 0)
+    return remaining
 
 
 @dataclass(frozen=True)

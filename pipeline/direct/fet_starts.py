@@ -38,7 +38,7 @@ def channel_of(readings: Readings) -> Channel:
 
 
 def _square_law(drive: Floats, vds: Floats) -> Floats:
-    pinched = np.minimum(vds, drive.clip(0))
+    pinched: Floats = np.minimum(vds, drive.clip(0))
     return pinched * (drive - pinched / 2)
 
 

@@ -65,13 +65,14 @@ class _Linearised:
     def _solve(self, damping: float, held: NDArray[np.bool_], step: Floats) -> Floats:
         system = self.normal + np.diag(damping + self._rounding)
         if not held.any():
-            return np.linalg.solve(system, -self.gradient)
+            return np.asarray(np.linalg.solve(system, -self.gradient), float)
         system[held] = np.eye(len(held))[held]
         return np.where(held, step, np.linalg.solve(system, np.where(held, step, -self.gradient)))
 
     def step(self, damping: float) -> Floats:
         """A parameter that would cross a bound stops on it, and the others are solved again."""
-        held, step = self._held, np.zeros(len(self._held))
+        held = self._held
+        step: Floats = np.zeros(len(held))
         while True:
             wanted = self._solve(damping, held, step)
             step = np.minimum(np.maximum(wanted, self._down), self._up)

@@ -65,7 +65,7 @@ class Coordinates:
         self.start = self.of(start).clip(self.low, self.high)
 
     def of(self, values: Floats) -> Floats:
-        shifted = values**self._power + self._offset
+        shifted: Floats = values**self._power + self._offset
         np.log(shifted, out=shifted, where=self._logarithmic)
         return shifted / self._span
 

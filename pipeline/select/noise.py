@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gummel.models.solver import Floats
-from gummel.pipeline.select.readings import Kind, Mask, Readings
+from gummel.pipeline.select.readings import Kind, Readings
 
 FLOOR_IN_SIGMAS = 20  # at the floor, noise is 5 % of the reading
 LEAST_SLOPE = 4.0  # 1/V: of ln I, for an emission coefficient near 10

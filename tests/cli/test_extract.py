@@ -131,8 +131,8 @@ def bad_inputs(folder):
     limited = {"v": Column(voltage, "V", True, np.full(60, Flag.COMPLIANCE)), "i": Column(current, "A")}
     save(folder / "limited.h5", [Measurement("limited", limited, "v")])
     (folder / "cut.mdm").write_text(
-        "BEGIN_HEADER\n ICCAP_INPUTS\n v V A GROUND SMU1 0.1 LIN 1 0 1 11 0.1\n ICCAP_OUTPUTS\n i I A GROUND SMU1 B\n"
-        "END_HEADER\nBEGIN_DB\n #v i\n 0 0\n 0.1 1e-9\n"
+        "BEGIN_HEADER\n ICCAP_INPUTS\n v V A GROUND SMU1 0.1 LIN 1 0 1 11 0.1\n"
+        " ICCAP_OUTPUTS\n i I A GROUND SMU1 B\nEND_HEADER\nBEGIN_DB\n #v i\n 0 0\n 0.1 1e-9\n"
     )
     write_table(folder / "few.csv", v=voltage[:4], i=current[:4])
     write_table(folder / "mos.csv", vg=voltage, vd=1, id=current)
