@@ -7,14 +7,20 @@ from typing import TypeVar
 
 from gummel.instruments import InstrumentError, LinkError, Prober, SwitchMatrix
 from gummel.instruments.probing import Path, Position
+from gummel.instruments.simulated import Lab
 from gummel.sweeps.errors import RunError
 from gummel.sweeps.manual import ManualProber
 from gummel.sweeps.run import Run
 from gummel.sweeps.station import Station
 from gummel.sweeps.wafer_plan import WaferPlan
+from gummel.sweeps.wafer_tables import WaferTable
 
 T = TypeVar("T")
 _LONGEST_POLL = 2.0  # s
+
+
+def soak_seconds(table: WaferTable, lab: Lab | None) -> float:
+    return 0.0 if not table.temperatures or (lab and not lab.realtime) else table.soak
 
 
 class Handler:
@@ -106,7 +112,7 @@ class Handler:
         """Return when the chuck has stayed within its tolerance for the whole soak."""
         self.set_temperature(celsius)
         table, start, pause = self._table, time.monotonic(), 0.01
-        soak = 0.0 if self._run.lab and not self._run.lab.realtime else table.soak
+        soak = soak_seconds(table, self._run.lab)
         since: float | None = None
         while True:
             found, now = self.temperature(), time.monotonic()

@@ -14,6 +14,7 @@ from gummel.instruments.simulated import Lab
 from gummel.sweeps.bench import Bench, read_bench
 from gummel.sweeps.device_run import DeviceRun, missing_steps
 from gummel.sweeps.errors import PlanError
+from gummel.sweeps.handler import soak_seconds
 from gummel.sweeps.job import Job, assign
 from gummel.sweeps.plan import Plan, read_plan
 from gummel.sweeps.requests import Request
@@ -95,7 +96,7 @@ def measure_wafer(
             ledger.read_stored()
         if not writer.finished:
             with _station(plan, bench, jobs, lab) as (station, lab):
-                ledger.open(jobs, resumed=writer.stored is not None)
+                ledger.open(jobs, writer.stored is not None, soak_seconds(plan.wafer.table, lab))
                 tell = ledger.logging(warn or _log_warning)
                 run = Run(plan, bench, station, signals, writer, resume, lab, operator, tell)
                 WaferRun(run, plan.wafer, ledger).carry_out()

@@ -49,7 +49,7 @@ class Ledger:
         self._state: Literal["running", "finished", "stopped"] = "running"
         self._current: Visit | None = None
         self._message, self._opened, self._taken = "", False, 0
-        self._estimate = self._spent = self._since = 0.0
+        self._estimate = self._spent = self._since = self._soak = 0.0
         self._timed = 0
 
     def __enter__(self) -> Self:
@@ -72,8 +72,8 @@ class Ledger:
                 if not any(self.missing((celsius, die), site) for site in self._wafer.sites):
                     self.done[celsius, die] = self._reasons((celsius, die))
 
-    def open(self, jobs: Sequence[Job], resumed: bool) -> None:
-        self._opened = True
+    def open(self, jobs: Sequence[Job], resumed: bool, soak: float) -> None:
+        self._opened, self._soak = True, soak
         self._estimate = die_seconds(self._wafer, {job.name: job.seconds for job in jobs})
         self.log(f"resumed: {self.summary()}" if resumed else f"started: {self.planned} dies")
 
@@ -108,7 +108,7 @@ class Ledger:
     def status(self) -> WaferStatus:
         pace = self._spent / self._timed if self._timed else self._estimate
         soaks = max((self.planned - len(self.done) - 1) // len(self._wafer.dies), 0)
-        left = pace * (self.planned - len(self.done)) + soaks * self._wafer.table.soak
+        left = pace * (self.planned - len(self.done)) + soaks * self._soak
         done = dict(self.done)
         return WaferStatus(self._state, self.planned, done, self._current, left, self._taken, self._message)
 
