@@ -20,17 +20,15 @@ def enlarged(one: Measurement, times: int) -> Measurement:
     """The same biases at more frequencies."""
     assert one.frequency is not None
     hertz = np.concatenate([one.frequency + k * one.frequency.max() for k in range(times)])
-    rounded = {name: np.tile(m.values.round(6), (1, times, 1, 1)) for name, m in one.matrices.items()}
-    return replace(
-        one, frequency=hertz, matrices={n: replace(one.matrices[n], values=v) for n, v in rounded.items()}
-    )
+    tiled = {name: replace(m, values=np.tile(m.values, (1, times, 1, 1))) for name, m in one.matrices.items()}
+    return replace(one, frequency=hertz, matrices=tiled)
 
 
 def table(path: Path, size: int) -> Path:
-    vd = np.tile(np.linspace(0, 5, 101), size // 2200)
+    vd = np.tile(np.linspace(0, 5, 101), size // (101 * 39))  # a row takes 39 bytes
     vg = np.arange(len(vd)) // 101 / 100
     rows = np.column_stack([vg, vd, vg * np.tanh(vd)])
-    np.savetxt(path, rows, "%.5g", ",", header="Vg (V),Vd (V),Id (mA)", comments="")
+    np.savetxt(path, rows, "%.6e", ",", header="Vg (V),Vd (V),Id (mA)", comments="")
     return path
 
 
@@ -39,12 +37,12 @@ def main(folder: Path) -> bool:
     size, (real,) = largest.stat().st_size, load(largest)
     print(f"The largest public file is {largest.name}, {size / 1e6:.1f} MB")
     pairs = {
-        "MDM": [export([enlarged(real, n)], folder / str(n), ["mdm"])[0] for n in (1, 10)],
+        "MDM": [export([enlarged(real, n)], folder / str(n), ["mdm"])[0] for n in (2, 20)],
         "table": [table(folder / f"{n}.csv", n * size) for n in (1, 10)],
     }
     holds = True
     for name, (small, large) in pairs.items():
-        short, long = fastest(partial(load, small), 3), fastest(partial(load, large), 2)
+        short, long = fastest(partial(load, small), 3), fastest(partial(load, large), 3)
         holds &= long <= MOST_GROWTH * short
         megabytes = " and ".join(f"{path.stat().st_size / 1e6:.1f}" for path in (small, large))
         print(f"{name}, {megabytes} MB: {short:.2f} and {long:.2f} s, {long / short:.1f} times as long")

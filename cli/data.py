@@ -1,6 +1,7 @@
 """The commands that import, show, plot and export measurements."""
 
 import json
+import re
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,6 +12,8 @@ from gummel.cli.terminal import complain, say, say_table
 
 if TYPE_CHECKING:
     from gummel.datasets import Measurement
+
+_BIAS_AT_END = re.compile(r"= *[-+.]?\d[^=]*$")
 
 
 class Format(StrEnum):
@@ -40,7 +43,9 @@ Pattern = Annotated[
 def parse_columns(pairs: list[str] | None) -> dict[str, str]:
     columns: dict[str, str] = {}
     for pair in pairs or []:
-        name, _, meaning = (part.strip() for part in pair.rpartition("="))
+        # Either side may hold a bias with its own equals sign: "Id@Vg=1=id" and "2=id at vgs=1".
+        cut = pair.rfind("=", 0, match.start() if (match := _BIAS_AT_END.search(pair)) else len(pair))
+        name, meaning = pair[: max(cut, 0)].strip(), pair[cut + 1 :].strip()
         if not name or not meaning:
             raise typer.BadParameter(
                 f"{pair!r} should be NAME=MEANING, such as vbat=vds", param_hint="--column"

@@ -11,8 +11,11 @@ Values = NDArray[np.float64]
 def _is_stepped(values: Values, tolerance: float = 0.0) -> bool:
     """Constant, or made of plateaus of at least three points."""
     changes = np.flatnonzero(np.abs(np.diff(values)) > tolerance * np.abs(values[1:])) + 1
-    plateaus = np.split(values, changes)
-    return all(len(part) >= 3 and np.ptp(part) <= 2 * tolerance * np.abs(part).max() for part in plateaus)
+    starts = np.concatenate([[0], changes])
+    if np.diff(starts, append=len(values)).min() < 3:
+        return False
+    spread = np.maximum.reduceat(values, starts) - np.minimum.reduceat(values, starts)
+    return bool(np.all(spread <= 2 * tolerance * np.maximum.reduceat(np.abs(values), starts)))
 
 
 def _is_even(values: Values) -> bool:

@@ -31,7 +31,7 @@ _SPACED = re.compile(r"(?<=[0-9])[\xa0\u202f](?=[0-9]{3}(?![0-9]))")  # thousand
 _GAP = re.compile(r"(?<!\s)\s+(?![\s(\[])")
 _GAP_IN_NUMBERS = re.compile(r"(?<!\s)\s+(?!\s|(?:[fpnuµμmkMG]?(?:V|A|F|Hz)|°C|K)(?:\s|$))")
 
-Row = tuple[int, list[str]]
+Row = tuple[int, tuple[str, ...]]  # tuples, which the garbage collector soon stops visiting
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -42,7 +42,7 @@ def split(line: str, delimiter: str) -> list[str]:
             return [cell.strip() for cell in cells]
     if delimiter == " ":
         return (_GAP_IN_NUMBERS if STARTS_NUMBER.match(line) else _GAP).split(line)
-    return [cell.strip() for cell in line.split(delimiter)]
+    return list(map(str.strip, line.split(delimiter)))
 
 
 @dataclass
@@ -70,8 +70,10 @@ class Table:
     def add(self, heading: Heading, values: Sequence[float]) -> None:
         """Append a column that follows from an instrument's settings."""
         width = len(self.headings)
-        for (_, cells), value in zip(self.rows, values, strict=True):
-            cells[width:] = [*[""] * (width - len(cells)), f"{value:.12g}"]
+        self.rows = [
+            (line, (*cells[:width], *[""] * (width - len(cells)), f"{value:.12g}"))
+            for (line, cells), value in zip(self.rows, values, strict=True)
+        ]
         self.headings.append(heading)
 
     @cached_property
@@ -79,6 +81,8 @@ class Table:
         """The decimal mark, where a cell has a comma or the user has named the mark."""
         if DECIMAL in self.given:
             return "," if self.given[DECIMAL].name == "comma" else "."
+        if not any("," in "".join(cells) for _, cells in self.rows):
+            return ""
         commas, points = [], list[str]()
         for index, heading in enumerate(self.headings):
             if heading.is_quantity or heading.role or heading.name == "temperature":
@@ -125,9 +129,11 @@ class Table:
             # Thousands never follow a lone 0, so such a cell contradicts the mark and stays as it is.
             cells = [cell if cell.lstrip("+-")[:1] == "0" else grouping.sub("", cell) for cell in cells]
             cells = [cell.replace(",", ".") for cell in cells] if mark == "," else cells
-        if not scale and "_" not in "".join(cells):
+        if "_" not in "".join(cells):
             with suppress(ValueError):
-                return np.array([float(cell) for cell in cells])
+                return np.array(
+                    [_scaled(cell, scale) for cell in cells] if scale else list(map(float, cells))
+                )
         suffixes, values = _suffixes(heading, scale), []
         for (line, _), cell, text in zip(self.rows, cells, stated, strict=True):
             plain = _SPACED.sub("", cell).lstrip("'").replace("–", "-")
@@ -137,6 +143,12 @@ class Table:
                 raise DataError(f"line {line}, {heading.place}: {cause}")
             values.append(math.nan if value is None else value)
         return np.array(values)
+
+
+def _scaled(cell: str, scale: int) -> float:
+    """By its exponent, since multiplying would round a second time."""
+    mantissa, marked, exponent = cell.lower().partition("e")
+    return float(f"{mantissa}e{int(exponent) + scale if marked else scale}")
 
 
 def _suffixes(heading: Heading, scale: int) -> Mapping[str, int]:

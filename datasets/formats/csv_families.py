@@ -57,7 +57,7 @@ def stacked(table: Table) -> Table:
         columns = [table.cells(index) for index in group]
         for row, cells in enumerate(zip(*common, *columns, strict=True)):
             if any(cells[len(shared) :]):  # curves may differ in length
-                result.rows.append((table.rows[row][0], list(cells)))
+                result.rows.append((table.rows[row][0], cells))
                 result.parts.append(len(result.levels) + (table.parts[row] if table.parts else 0))
         labels = {name: value for index in group for name, value in headings[index].levels}
         result.levels += [levels | labels for levels in before]

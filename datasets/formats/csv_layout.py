@@ -16,6 +16,7 @@ from gummel.datasets.formats.csv_remarks import levels_in
 from gummel.datasets.text import quote
 
 _MOST_LINES_IN_CELL = 100
+_SUMMARY = re.compile(r"(total|sum|mean|average|avg|median|min(imum)?|max(imum)?|std\w*)\W*", re.I)
 _OPENS_CELL = re.compile(r'(?:^|[,;\t]) *+"(?:[^"]|"")*+$')
 
 
@@ -81,6 +82,8 @@ class _Body:
     def is_row(self, line: str, cells: list[str]) -> bool:
         if STARTS_NUMBER.match(cells[0]):
             return True
+        if _SUMMARY.fullmatch(cells[0]):
+            return False
         if line.lstrip(' "').startswith(COMMENT) and not NO_READING.fullmatch(cells[0].replace("###", "", 1)):
             return False
         count = sum(bool(STARTS_NUMBER.match(cell)) for cell in cells)
@@ -166,7 +169,7 @@ def read_tables(text: str, given: Mapping[str, Heading]) -> Iterator[Table]:
             number, line = lines[index]
             cells = split(line, head.delimiter)
             if body.is_row(line, cells):
-                body.add_row((number, cells))
+                body.add_row((number, tuple(cells)))
                 start = index + 1
             elif table.rows and cells not in body.repeated and names_quantities(cells, head.delimiter, given):
                 following = Head(index, head.delimiter, cells)

@@ -47,7 +47,7 @@ def _records(text: str) -> Iterator[_Record]:
         if tag == "datavalue":
             if not record.names or any(cells[len(record.names) :]) or len(cells) < len(record.names):
                 raise DataError(f"line {number}: {len(cells)} values under {len(record.names)} names")
-            record.rows.append((number, cells if delimiter == "," else [c.replace(",", ".") for c in cells]))
+            record.rows.append((number, tuple(cell.replace(",", ".") for cell in cells)))
         elif tag == "dataname":
             limits.check("columns", len(cells))
             record.names = cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]

@@ -3,6 +3,7 @@ import json
 import pytest
 from sample_data import OUTPUT_MDM, two_port
 
+from gummel.cli.data import parse_columns
 from gummel.datasets import RunWriter, load, save
 
 
@@ -79,3 +80,7 @@ def test_show_tells_how_columns_were_understood_and_warns_of_an_unused_option(gu
     assert outcome.status == 0 and "warning: --column vbat has no effect" in outcome.err
     assert "1 mA to 40 mA" in outcome.out and "column 2, in mA" in outcome.out
     assert "assumed: column 1 has no unit, and is in V" in outcome.out
+
+
+def test_a_heading_or_a_meaning_may_hold_an_equals_sign():
+    assert parse_columns(["Id@Vg=1=id", "2=id at vgs=-1"]) == {"Id@Vg=1": "id", "2": "id at vgs=-1"}

@@ -28,6 +28,7 @@ SHAPES = {
     "1 1 1.5m\n2 0 0\n2 .5 3100 µA\n2 1 4.7m",
     "a long preamble": "sep=,\nId vs Vds\nDate,2024,12\n" + "Setting,on\n" * 40 + TIDY + "End of data\n",
     "comments among the rows": TIDY.replace("2,0,0", "\n# 9,9,9\n,,\n2,0,0"),
+    "a row of averages": TIDY + "Average,0.5,0.002\n",
     "an index without a name": "".join(f"{k or ''},{line}\n" for k, line in enumerate(TIDY.split())),
     "a row of units with others": "vgs,vds,id,time,note\n[V],[V],[A],[s],text\n" + ROWS,
     "the step on each first row": "vgs,vds,id\n1,0,0\n,0.5,0.0012\n,1,0.0015\n2,0,0\n,0.5,0.0031\n,1,0.0047",
@@ -67,6 +68,7 @@ def test_micro_and_degree_in_legacy_code_pages(read, encoding):
         (ROWS.replace(",", " ").replace(".", ","), {"1": "vgs", "2": "vds", "3": "id:A"}),
         ("a,b,x\n" + ROWS, {"A": "vgs", "2": "vds", "x": "id [A]"}),
         ("% Column 1: supply (V)\n% Column 3: meter (A)\n" + ROWS, {"supply": "vgs", "2": "vds", "3": "id"}),
+        ("Vds,a,b\n" + SHARED, {"a": "id (mA) at vgs=1", "b": "id (mA) at vgs=2"}),
         ("Vds,Vgs=1,Vgs=2\n" + SHARED, {"curves": "id (mA)"}),
         (
             "vgs\tvds\tid/uA\n1\t0\t0\n1\t.5\t1,200\n1\t1\t1,500\n2\t0\t0\n2\t.5\t3,100\n2\t1\t4,700",
