@@ -13,7 +13,7 @@ import numpy as np
 from circuits import EXAMPLES, MESFET, fit_card, ihp_nmos, ladder, mesfet_by_skrf, rms_in_ngspice
 from scipy.optimize import least_squares
 
-from gummel.models.circuits import parse_netlist, read_netlist
+from gummel.models.circuits.parser import parse_netlist, read_netlist
 from gummel.models.circuits.scattering import Circuit
 from gummel.pipeline import FitError
 from gummel.pipeline.identify.identification import identify_circuit

@@ -1,24 +1,31 @@
 """Runs a card in ngspice at many bias points: one instance a point, in one operating-point analysis."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gummel.models.card import Card
-from gummel.models.deck_runs import ACCURATE, Vectors, run_deck
+from gummel.models.deck_runs import ACCURATE, Vectors, run_deck, single_frequencies
 from gummel.models.devices.junction import GMIN
 from gummel.models.dialects import card_text, model_name
 from gummel.models.small_signal import Complexes
 from gummel.models.solver import Bias, Floats
 
 TIME_LIMIT = 60.0  # s
+PROCESSES = 4
 BATCH = 400  # ngspice orders its matrix in more than linear time, and one bad point fails its whole deck
 
 
 def solution_of(lines: Sequence[str]) -> Vectors:
     """Each vector of the deck's one analysis, by its name in ngspice."""
     return run_deck(lines, TIME_LIMIT).plots[0]
+
+
+def _side_by_side(decks: Sequence[Sequence[str]]) -> list[Vectors]:
+    with ThreadPoolExecutor(PROCESSES) as pool:
+        return list(pool.map(solution_of, decks))
 
 
 def _deck(card: Card, bias: Bias, driven: str = "") -> list[str]:
@@ -50,8 +57,9 @@ def _batches(keys: Floats) -> list[NDArray[np.intp]]:
 def responses(card: Card, bias: Bias) -> Floats:
     """What `Solver.solve` gives, by ngspice."""
     result = np.empty(bias.level.shape)
-    for points in _batches(bias.celsius[:, None]):
-        solution = solution_of([*_deck(card, bias[points]), ".op"])
+    batches = _batches(bias.celsius[:, None])
+    solutions = _side_by_side([[*_deck(card, bias[points]), ".op"] for points in batches])
+    for points, solution in zip(batches, solutions, strict=True):
         for k, point in enumerate(points):
             result[point] = [
                 -solution[f"i(v{t}{k})"][0].real if is_voltage else solution[f"v({t}{k})"][0].real
@@ -66,9 +74,12 @@ def admittance_column(card: Card, bias: Bias, frequency: Floats, driven: str) ->
     Every terminal must be forced by voltage.
     """
     result = np.empty(bias.level.shape, complex)
-    for points in _batches(np.column_stack([bias.celsius, frequency])):
-        hertz = float(frequency[points[0]])
-        solution = solution_of([*_deck(card, bias[points], driven), f".ac lin 1 {hertz!r} {hertz!r}"])
+    batches = _batches(np.column_stack([bias.celsius, frequency]))
+    analyses = single_frequencies([float(frequency[points[0]]) for points in batches])
+    decks = [
+        [*_deck(card, bias[points], driven), line] for points, line in zip(batches, analyses, strict=True)
+    ]
+    for points, solution in zip(batches, _side_by_side(decks), strict=True):
         for k, point in enumerate(points):
             result[point] = [-solution[f"i(v{t}{k})"][0] for t in card.model.terminals]
     return result

@@ -92,7 +92,9 @@ def _without(state: State, name: str, solution: Solution) -> State:
     return replace(state, variables={**state.variables, **fresh}).without([name])
 
 
-def _honest_stderr(full: Problem, cost: float, errors: Uncertainty, variable: Variable, own: float) -> float:
+def _honest_stderr(
+    full: Problem, minimum: Solution, errors: Uncertainty, variable: Variable, own: float
+) -> float:
     """A dropped parameter is unknown, not known to be at its default.
 
     So the others keep the errors that they had beside it, and how far they moved without it.
@@ -101,15 +103,16 @@ def _honest_stderr(full: Problem, cost: float, errors: Uncertainty, variable: Va
     moved = variable.start - full.variables[index].start
     stderr = max(own, float(np.hypot(errors.stderr[index], moved / 2)))
     size = (variable.high - variable.low) / 4 if variable.scale == "linear" else variable.start
-    if stderr < LINEAR_WITHIN * size:
+    # Under a misfit, errors are too hopeful anyway, and a finer one is not worth its refits.
+    if stderr < LINEAR_WITHIN * size or misfit(minimum) > minimum.cost / 2:
         return stderr
-    return profiled_stderr(full, cost, errors, index, variable.start, stderr)
+    return profiled_stderr(full, minimum.cost, errors, index, variable.start, stderr)
 
 
 def determine(state: State, fit: DeviceFit, solution: Solution) -> Determined:
     """Drop doubtful parameters one by one, as long as the fit without each is as good within noise."""
     errors = _errors(state, fit, solution)
-    with_all = (state.problem(fit, list(state.variables)), solution.cost, errors)
+    with_all = (state.problem(fit, list(state.variables)), solution, errors)
     tolerated = solution.cost + MISFIT_SHARE * misfit(solution)
     settings = settings_for(fit, 0.05, 40)
     needed: set[str] = set()
@@ -124,7 +127,7 @@ def determine(state: State, fit: DeviceFit, solution: Solution) -> Determined:
             state, solution = smaller, trial
             errors = _errors(state, fit, solution)
             if relabelled:  # the same current under two names is no doubt about its value
-                with_all = (state.problem(fit, list(state.variables)), solution.cost, errors)
+                with_all = (state.problem(fit, list(state.variables)), solution, errors)
         else:
             needed.add(doubtful[0])
 

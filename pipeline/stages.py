@@ -10,8 +10,8 @@ from gummel.models.card import with_defaults
 from gummel.pipeline.balance import balanced
 from gummel.pipeline.device_fit import DeviceFit
 from gummel.pipeline.direct.family import Family
-from gummel.pipeline.fit_state import State, misfit, refined, settings_for, worth_of_a_parameter
-from gummel.pipeline.optimize import Solution
+from gummel.pipeline.fit_state import State, misfit, refined, worth_of_a_parameter
+from gummel.pipeline.optimize import Settings, Solution
 from gummel.pipeline.recipes.schema import Recipe, Stage
 from gummel.pipeline.result import StageRecord
 from gummel.pipeline.select.readings import Kind, Mask, Readings
@@ -20,6 +20,7 @@ from gummel.pipeline.select.selection import within
 # Until all effects are in the model, readings that it misses by more than this must not rule the fit.
 SOFTEN = 0.3
 ITERATIONS = 60
+LEAST_GAIN = 1e-3  # of the sum of squares; the joint fit does the rest
 MISFIT_SHARE = 0.07  # that each parameter of an optional stage must remove
 
 
@@ -92,7 +93,7 @@ class Stages:
                 readings.without(~chosen, "of another stage"), state.values, self.family, self.recipe
             )
         fit = DeviceFit(readings, chosen)
-        settings = settings_for(fit, 0.5, ITERATIONS)
+        settings = Settings(iterations=ITERATIONS, tolerance=max(0.5 / chosen.sum(), LEAST_GAIN))
 
         def fitted(start: Mapping[str, float]) -> tuple[State, Solution]:
             return refined(state.seeded(start, self.recipe.parameters), fit, free(start), settings, SOFTEN)

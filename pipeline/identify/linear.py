@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gummel.datasets import Measurement
-from gummel.models.circuits import Netlist
 from gummel.models.circuits.lines import Complexes
-from gummel.models.circuits.netlist import Unknown
+from gummel.models.circuits.netlist import Netlist, Unknown
 from gummel.models.circuits.scattering import Circuit
 from gummel.models.circuits.source import Statement
 from gummel.pipeline.errors import InputError

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from gummel.datasets import Matrix, Measurement, Origin, to_network
 from gummel.datasets.files import PathLike, new_file, refuse_existing
-from gummel.models.circuits import Netlist, read_netlist
 from gummel.models.circuits.lines import Complexes
+from gummel.models.circuits.netlist import Netlist
+from gummel.models.circuits.parser import read_netlist
 from gummel.models.circuits.scattering import Circuit
 from gummel.pipeline.errors import InputError
 from gummel.pipeline.identify.targets import check_names

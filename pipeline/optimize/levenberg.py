@@ -71,14 +71,13 @@ class _Linearised:
 
     def step(self, damping: float) -> Floats:
         """A parameter that would cross a bound stops on it, and the others are solved again."""
-        held = self._held
-        step: Floats = np.zeros(len(held))
+        held, step = self._held, np.zeros(len(self._held))
         while True:
             wanted = self._solve(damping, held, step)
             step = np.minimum(np.maximum(wanted, self._down), self._up)
             crossing = (wanted > self._up) | (wanted < self._down)
             if not crossing.any():
-                return step
+                return np.asarray(step, float)
             held = held | crossing
 
     def gain(self, step: Floats) -> float:

@@ -10,9 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from gummel.datasets import load, to_network
-from gummel.models.circuits import Netlist, NetlistError, descriptor_system, read_netlist
+from gummel.models.circuits.descriptor import descriptor_system
 from gummel.models.circuits.formulas import Value
-from gummel.models.circuits.netlist import GROUND, Element
+from gummel.models.circuits.netlist import GROUND, Element, Netlist
+from gummel.models.circuits.parser import read_netlist
+from gummel.models.circuits.source import NetlistError
 from gummel.models.reduction.filaments import filament_system
 from gummel.models.reduction.matrices import make_system
 from gummel.models.reduction.system import Band, Ports, System

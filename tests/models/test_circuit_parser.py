@@ -6,9 +6,10 @@ from circuits import EXAMPLES
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gummel.models.circuits import NetlistError, parse_netlist, parser, read_netlist
+from gummel.models.circuits import parser
+from gummel.models.circuits.parser import parse_netlist, read_netlist
 from gummel.models.circuits.scattering import Circuit
-from gummel.models.circuits.source import read_source
+from gummel.models.circuits.source import NetlistError, read_source
 from gummel.models.circuits.unknowns import with_values
 from gummel.models.deck import deck_of
 

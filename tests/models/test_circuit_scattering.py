@@ -3,8 +3,10 @@ import pytest
 import skrf
 from circuits import EXAMPLES, MESFET, ladder, mesfet_by_skrf, random_circuit, s_by_ngspice
 
-from gummel.models.circuits import NetlistError, descriptor_system, parse_netlist, read_netlist
+from gummel.models.circuits.descriptor import descriptor_system
+from gummel.models.circuits.parser import parse_netlist, read_netlist
 from gummel.models.circuits.scattering import Circuit
+from gummel.models.circuits.source import NetlistError
 
 HERTZ = np.linspace(0.2e9, 20e9, 23)
 FREQUENCY = skrf.Frequency.from_f(HERTZ, unit="Hz")

@@ -6,7 +6,7 @@ import skrf
 from circuits import EXAMPLES, MESFET, example_data, mesfet_by_skrf
 
 from gummel.datasets import Column, Matrix, Measurement
-from gummel.models.circuits import parse_netlist
+from gummel.models.circuits.parser import parse_netlist
 from gummel.pipeline import FitError, InputError, read_result
 from gummel.pipeline.identify.identification import identify_circuit, repeat
 from gummel.pipeline.identify.networks import Simulation, simulate
