@@ -1,6 +1,7 @@
 """The pipeline's edge: files in, and a card, a result and a report out."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -24,7 +25,8 @@ from gummel.pipeline.inputs import (
 from gummel.pipeline.options import Options, first_fault
 from gummel.pipeline.result import Replay, Result, StageRecord
 from gummel.pipeline.rf.dummies import ZERO_BIAS
-from gummel.pipeline.wafer.sites import Dies, find_dies
+from gummel.pipeline.wafer.sites import Dies, find_dies, is_wafer_run
+from gummel.pipeline.wafer.workers import Crew
 
 _DEEMBEDDED = "The S-parameters are de-embedded"
 
@@ -103,22 +105,21 @@ def run(
     scheduler: str | None = None,
 ) -> Result:
     """`recipe` is its text and the name by which errors cite it. `notices` lead the warnings."""
-    if jobs is not None and (jobs < 1 or scheduler):
-        raise InputError("--jobs must be at least 1, and cannot go with --scheduler")
     engine, notices = engine_for(options, recipe), list(notices)
     replay = _replay(sources, dummies or {}, options, recipe[0], out)
-    found, given = _dies_or_device(sources, options, notices.append), read_dummies(dummies or {})
-    if isinstance(found, Dies):
-        from gummel.pipeline.wafer.extraction import extract_wafer
+    with closing(Crew(jobs, scheduler)) as crew:
+        if options.die is None and any(map(is_wafer_run, sources)):
+            crew.start_early()
+        found, given = _dies_or_device(sources, options, notices.append), read_dummies(dummies or {})
+        if isinstance(found, Dies):
+            from gummel.pipeline.wafer.extraction import extract_wafer
 
-        hashes = {Path(entry.path): entry.sha256 for entry in replay.inputs} if replay else {}
-        folder = None if out is None else Path(out)
-        outcome, remarks = extract_wafer(
-            found, options, recipe, given, hashes, folder, progress, jobs, scheduler
-        )
-    else:
-        measurements, remarks = prepared(found, given, options)
-        outcome = engine(measurements, without_band(options), progress)
+            hashes = {Path(entry.path): entry.sha256 for entry in replay.inputs} if replay else {}
+            folder = None if out is None else Path(out)
+            outcome, remarks = extract_wafer(found, options, recipe, given, hashes, folder, progress, crew)
+        else:
+            measurements, remarks = prepared(found, given, options)
+            outcome = engine(measurements, without_band(options), progress)
     result = _completed(outcome.result, notices, remarks, progress).model_copy(update={"replay": replay})
 
     if result.verdict == "failed":

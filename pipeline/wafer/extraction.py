@@ -22,7 +22,7 @@ from gummel.pipeline.wafer.layout import layout_of
 from gummel.pipeline.wafer.sites import Dies
 from gummel.pipeline.wafer.summary import summarise
 from gummel.pipeline.wafer.tasks import Job, digest
-from gummel.pipeline.wafer.workers import workers_for
+from gummel.pipeline.wafer.workers import Crew
 
 
 def _job(options: Options, text: tuple[str, str], dummies: Mapping[str, Sequence[Measurement]]) -> Job:
@@ -56,8 +56,7 @@ def extract_wafer(
     hashes: Mapping[Path, str],
     out: Path | None,
     progress: Progress,
-    jobs: int | None,
-    scheduler: str | None,
+    crew: Crew,
 ) -> tuple[Outcome, list[str]]:
     """The outcome, and the notices of preparing one die's measurements. `hashes` are the input files'."""
     job, sites = _job(options, recipe, dummies), dies.sites
@@ -67,7 +66,8 @@ def extract_wafer(
     layout = layout_of(dies.runs, positions)
     progress(f"{len(sites)} dies, from {sites[0].name} to {sites[-1].name}")
     paths = [*dies.runs, *(file for site in sites for file in site.files)]
-    with workers_for(len(sites), jobs, scheduler, paths, progress) as workers, closing(Cache(out)) as cache:
+    with closing(crew), closing(Cache(out)) as cache:
+        workers = crew.workers(len(sites), paths, progress)
         fitted = Fitting(sites, job, workers, cache, hashes, progress).run()
     summary = summarise(dies, layout, job, fitted)
     notices = prepared(fitted.lead.read(options), dummies, options)[1]

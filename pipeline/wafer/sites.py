@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath
 
-from gummel.datasets import Measurement
+from gummel.datasets import Measurement, run_attributes
 from gummel.datasets.formats.csv_headings import meanings
 from gummel.datasets.lab_file import renamed
 from gummel.datasets.loading import _sources, is_run, load_with_warnings
@@ -170,6 +170,10 @@ def _site(place: Place, items: Sequence[_Item], shared: Sequence[_Item]) -> Site
         files=[item.source for item in data if item.source and not item.label],
         in_memory=[item.label for item in data if isinstance(item.label, Measurement)],
     )
+
+
+def is_wafer_run(source: Source) -> bool:
+    return not isinstance(source, Measurement) and is_run(source) and "wafer" in run_attributes(source)
 
 
 def find_dies(sources: Sequence[Source], options: Options, warn: Warn) -> Dies | None:

@@ -10,8 +10,8 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, contextmanager
-from dataclasses import replace
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
 from multiprocessing.connection import wait
@@ -123,7 +123,7 @@ def _spawning() -> Iterator[None]:
 
 class Pool(Workers):
     def __init__(self, count: int) -> None:
-        self.count = count
+        self.count = min(count, 61) if sys.platform == "win32" else count  # its limit
         self._start()
 
     def _start(self) -> None:
@@ -221,11 +221,32 @@ class Cluster(Workers):
         self._client.close()
 
 
-def workers_for(
-    dies: int, jobs: int | None, scheduler: str | None, paths: Sequence[Path], progress: Callable[[str], None]
-) -> closing[Workers]:
-    if scheduler:
-        return closing(Cluster(scheduler, paths, progress))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    count = min(jobs or min(cores, dies // DIES_WORTH_A_WORKER), dies, 61)  # Windows allows no more
-    return closing(Pool(count) if count > 1 else Workers())
+@dataclass
+class Crew:
+    """Whom the user has asked for. A pool of a given size can start before the dies are known."""
+
+    jobs: int | None
+    scheduler: str | None
+    _workers: Workers | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and (self.jobs < 1 or self.scheduler):
+            raise InputError("--jobs must be at least 1, and cannot go with --scheduler")
+
+    def start_early(self) -> None:
+        if self.jobs and self.jobs > 1:
+            self._workers = Pool(self.jobs)
+
+    def workers(self, dies: int, paths: Sequence[Path], progress: Callable[[str], None]) -> Workers:
+        if self.scheduler:
+            self._workers = Cluster(self.scheduler, paths, progress)
+        elif self._workers is None:
+            cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+            count = min(self.jobs or min(cores, dies // DIES_WORTH_A_WORKER), dies)
+            self._workers = Pool(count) if count > 1 else Workers()
+        return self._workers
+
+    def close(self) -> None:
+        workers, self._workers = self._workers, None
+        if workers:
+            workers.close()
