@@ -32,6 +32,11 @@ def table(path: Path, size: int) -> Path:
     return path
 
 
+def ten_times(path: Path) -> None:
+    for _ in range(10):
+        load(path)
+
+
 def main(folder: Path) -> bool:
     largest = max((SHARED / "data").rglob("*.mdm"), key=lambda path: path.stat().st_size)
     size, (real,) = largest.stat().st_size, load(largest)
@@ -42,7 +47,11 @@ def main(folder: Path) -> bool:
     }
     holds = True
     for name, (small, large) in pairs.items():
-        short, long = fastest(partial(load, small), 3), fastest(partial(load, large), 3)
+        # Ten small reads against one large, in turns, so that other load weighs on both alike.
+        turns = [
+            (fastest(partial(ten_times, small), 1) / 10, fastest(partial(load, large), 1)) for _ in range(3)
+        ]
+        short, long = np.min(turns, axis=0)
         holds &= long <= MOST_GROWTH * short
         megabytes = " and ".join(f"{path.stat().st_size / 1e6:.1f}" for path in (small, large))
         print(f"{name}, {megabytes} MB: {short:.2f} and {long:.2f} s, {long / short:.1f} times as long")
