@@ -42,8 +42,9 @@ def extract(run: Path, out: Path, jobs: int) -> tuple[float, float]:
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
         try:
-            peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children())))
-            process.wait(0.1)
+            family = [process, *process.children()] if jobs > 1 else [process]
+            peak = max(peak, sum(each.memory_info().rss for each in family))
+            process.wait(0.2 if jobs > 1 else 0.005)  # alone it leaves a core for catching brief peaks
         except psutil.Error:
             continue
     if not (out / "montecarlo.lib").exists():
