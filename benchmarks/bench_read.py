@@ -32,11 +32,6 @@ def table(path: Path, size: int) -> Path:
     return path
 
 
-def ten_times(path: Path) -> None:
-    for _ in range(10):
-        load(path)
-
-
 def main(folder: Path) -> bool:
     largest = max((SHARED / "data").rglob("*.mdm"), key=lambda path: path.stat().st_size)
     size, (real,) = largest.stat().st_size, load(largest)
@@ -47,10 +42,8 @@ def main(folder: Path) -> bool:
     }
     holds = True
     for name, (small, large) in pairs.items():
-        # Ten small reads against one large, in turns, so that other load weighs on both alike.
-        turns = [
-            (fastest(partial(ten_times, small), 1) / 10, fastest(partial(load, large), 1)) for _ in range(3)
-        ]
+        # Each in a process of its own, as a command reads it: a warm heap would favour the small file.
+        turns = [[read_capped([path])[0][1] for path in (small, large)] for _ in range(3)]
         short, long = np.min(turns, axis=0)
         holds &= long <= MOST_GROWTH * short
         megabytes = " and ".join(f"{path.stat().st_size / 1e6:.1f}" for path in (small, large))
@@ -59,15 +52,16 @@ def main(folder: Path) -> bool:
     peer = fastest(lambda: np.genfromtxt(small, delimiter=",", skip_header=1), 3)
     print(f"A table takes {fastest(partial(load, small), 3) / peer:.1f} times as long as numpy.genfromtxt")
 
-    if sys.platform == "linux":
-        print("Under a cap of 2 GB:")
-        paths = [pairs["MDM"][1], pairs["table"][1], *write_oversized(folder)]
-        for path, (outcome, seconds) in zip(paths, read_capped(paths), strict=True):
-            print(f"  {path.name:16} {seconds:5.2f} s  {outcome}")
+    print("Under a cap of 2 GB:")
+    paths = [pairs["MDM"][1], pairs["table"][1], *write_oversized(folder)]
+    for path, (outcome, seconds) in zip(paths, read_capped(paths), strict=True):
+        print(f"  {path.name:16} {seconds:5.2f} s  {outcome}")
     return holds
 
 
 if __name__ == "__main__":
+    if sys.platform != "linux":
+        sys.exit("Only Linux caps a process's memory")
     with tempfile.TemporaryDirectory() as scratch:
         if not main(Path(scratch)):
             sys.exit(f"A file of ten times the size took more than {MOST_GROWTH} times as long")

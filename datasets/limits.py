@@ -19,6 +19,7 @@ MOST = {
     "measurements": 10_000,  # of a lab file
 }
 
+_PIECE = 65536  # bytes
 _WORDS = bytes(32 if chr(code) in " \t\r\n,;|" else 120 for code in range(256))
 
 
@@ -40,7 +41,9 @@ def checked_text(data: bytes) -> str:
     plain = data.replace(b"\0", b"")  # UTF-16 then counts as other text does
     check("lines", max(plain.count(b"\n"), plain.count(b"\r")))
     separators = sum(plain.count(mark) for mark in (b",", b";", b"|"))
-    check("values", max(plain.translate(_WORDS).count(b"x "), separators, plain.count(b"\t") / 2))
+    pieces = (plain[start : start + _PIECE + 1] for start in range(0, len(plain), _PIECE))
+    words = sum(piece.translate(_WORDS).count(b"x ") for piece in pieces)
+    check("values", max(words, separators, plain.count(b"\t") / 2))
     del plain
     text, longest = decode(data), MOST["characters in a line"]
     for start in range(0, len(text), longest // 2):

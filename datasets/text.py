@@ -45,7 +45,8 @@ def encoding_of(data: bytes) -> str:
         if len(data) >= 8 and not any(data[start:8:2]) and all(data[1 - start : 8 : 2]):
             return encoding
     try:
-        data.decode("utf-8")
+        if not data.isascii():
+            data.decode("utf-8")
     except UnicodeDecodeError:
         if not any(sign.encode() in data for sign in "µμ°"):  # else it is UTF-8 with a stray byte
             return LEGACY
