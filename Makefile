@@ -8,7 +8,7 @@ demo: .venv/has-product
 	$(BIN)/gummel demo --out out/demo
 
 test: .venv/has-test
-	$(BIN)/pytest -n auto
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile
 
 # mypy does not follow the package-dir mapping, so it reads the folders through links.
 lint: .venv/has-lint

@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -56,6 +57,7 @@ def main(arguments: list[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows pipe has no Ω
+    warnings.formatwarning = lambda message, *place, **more: f"warning: {message}\n"
     try:
         app([word for word in words if word != "--debug"], prog_name="gummel")
     except SystemExit as stop:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gummel.cli.arguments import Out, parse_number, parse_pairs, parse_ranges
 from gummel.cli.data import Columns, parse_columns
-from gummel.cli.extract import Out, _number, _pairs, parse_ranges
 from gummel.cli.terminal import complain, say, say_table
 
 if TYPE_CHECKING:
@@ -19,7 +19,9 @@ Values = Annotated[
 
 
 def _values(texts: list[str] | None) -> dict[str, float]:
-    return {name: _number(text, "--set") for name, text in _pairs(texts, "--set", "NAME=VALUE").items()}
+    return {
+        name: parse_number(text, "--set") for name, text in parse_pairs(texts, "--set", "NAME=VALUE").items()
+    }
 
 
 def simulate(
@@ -108,7 +110,7 @@ def identify(
         ranges=parse_ranges(ranges),
         fixed=_values(fixed),
         columns=parse_columns(column),
-        floor=None if floor is None else _number(floor, "--floor"),
+        floor=None if floor is None else parse_number(floor, "--floor"),
         starts=starts,
         seed=seed,
         evaluations=evaluations,

@@ -164,7 +164,8 @@ def plot(
     pattern: Pattern = None,
 ) -> None:
     """Plot measurements in a self-contained HTML page."""
-    from gummel.datasets import DataError, publish
+    from gummel.datasets import DataError
+    from gummel.datasets.files import publish
     from gummel.pipeline.report.plot import plot_page
 
     first = inputs[0].resolve()

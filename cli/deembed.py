@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from gummel.cli.arguments import METHODS, Open, Pad, Short, Thru, given_dummies, parse_ranges
 from gummel.cli.data import Inputs, Pattern
-from gummel.cli.extract import METHODS, Open, Pad, Short, Thru, given_dummies, parse_ranges
 from gummel.cli.terminal import say
 
 

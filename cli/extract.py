@@ -1,121 +1,50 @@
 """The commands that extract a card, replay an extraction and print a recipe."""
 
-import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from gummel.cli.arguments import (
+    METHODS,
+    Open,
+    Out,
+    Pad,
+    Short,
+    Thru,
+    given_dummies,
+    parse_number,
+    parse_pairs,
+    parse_ranges,
+)
 from gummel.cli.data import Columns, Inputs, parse_columns
-from gummel.cli.terminal import complain, say, say_table
+from gummel.cli.summary import finish
+from gummel.cli.terminal import complain, say
 
-if TYPE_CHECKING:
-    from gummel.pipeline import Result
-
-Out = Annotated[
-    Path, typer.Option(metavar="DIR", help="The folder for model.lib, result.json and report.html.")
-]
-Open = Annotated[Path | None, typer.Option("--open", metavar="FILE", help="The open dummy.")]
-Short = Annotated[Path | None, typer.Option(metavar="FILE", help="The short dummy.")]
-Pad = Annotated[Path | None, typer.Option(metavar="FILE", help="The pads alone, for pad-open-short.")]
-Thru = Annotated[Path | None, typer.Option(metavar="FILE", help="The thru dummy.")]
 Jobs = Annotated[
     int | None, typer.Option(metavar="N", help="Processes for a wafer's dies; by default one to a core.")
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, to fit the dies on its workers.")
 ]
-METHODS = "open, open-short, short-open, pad-open-short, thru, thru-tee, admittance-cancel, impedance-cancel"
-_MODELS = "diode, bjt, mos1, mos3 or jfet"
-
-
-def _number(text: str, option: str) -> float:
-    from gummel.models import CardError
-    from gummel.models.spice_text import spice_number
-
-    try:
-        return spice_number(text)
-    except CardError as error:
-        raise typer.BadParameter(str(error), param_hint=option) from None
-
-
-def _pairs(texts: list[str] | None, option: str, form: str) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for text in texts or []:
-        name, _, value = (part.strip() for part in text.partition("="))
-        if not name or not value or value.count(":") != form.count(":"):
-            raise typer.BadParameter(f"{text!r} should be {form}", param_hint=option)
-        if pairs.setdefault(name.lower(), value) != value:
-            raise typer.BadParameter(f"{name} is given twice", param_hint=option)
-    return pairs
-
-
-def parse_ranges(
-    texts: list[str] | None, option: str = "--range"
-) -> dict[str, tuple[float | None, float | None]]:
-    ranges = {}
-    for name, text in _pairs(texts, option, "NAME=LO:HI").items():
-        low, high = (_number(end, option) if end.strip() else None for end in text.split(":"))
-        if low is not None and high is not None and low > high:
-            raise typer.BadParameter(f"{name}={text} is empty: the lower end comes first", param_hint=option)
-        ranges[name] = (low, high)
-    return ranges
-
-
-def given_dummies(**paths: Path | None) -> dict[str, Path]:
-    return {kind: path for kind, path in paths.items() if path}
-
-
-def summarise(result: "Result") -> None:
-    from gummel.pipeline.report.result_view import stderr_text, value_text
-
-    error = result.error
-    say(
-        f"A {result.verdict} fit: {error.rms:.3g} % rms, at most {error.max:.3g} %, "
-        f"over {error.readings} readings"
-    )
-    if check := result.ngspice:
-        say(f"In ngspice: {check.error.rms:.3g} % rms, and within {check.difference.max:.1g} % of our model")
-    else:
-        say("ngspice has not checked the card")
-    if result.starts:
-        say(f"{result.starts.agreeing} of {result.starts.tried} starts reached this fit")
-    if len(result.biases) > 1:
-        say(f"{len(result.biases)} biases are in elements.csv. At the one of the highest fT:")
-    shown = {name: p for name, p in result.parameters.items() if p.status != "undetermined"}
-    say_table(
-        [(name, value_text(p), stderr_text(p) or p.status.replace("_", " ")) for name, p in shown.items()]
-    )
-    if undetermined := [name for name in result.parameters if name not in shown]:
-        left = "" if result.biases else ", left at the default"
-        say(textwrap.fill(f"Undetermined{left}: {' '.join(undetermined)}", 100, subsequent_indent="  "))
-    for warning in result.warnings:
-        complain(f"warning: {warning}")
-
-
-def _finish(result: "Result", out: Path) -> None:
-    if result.wafer is None:
-        summarise(result)
-        say(f"Wrote {out / 'model.lib'}, result.json and report.html")
-        return
-    from gummel.pipeline.report.wafer import headline, library_checks, spread_rows
-
-    say(headline(result, result.wafer))
-    say_table(spread_rows(result.wafer))
-    say(library_checks(result.wafer))
-    for warning in result.warnings:
-        complain(f"warning: {warning}")
-    tables = "dies.csv, statistics.csv"
-    libraries = ", corners.lib, montecarlo.lib" if result.wafer.correlations else ""
-    say(f"Wrote {out / 'model.lib'}, dies.lib{libraries}, {tables}, result.json and report.html")
+_MODELS = "diode, bjt, mos1, mos3, jfet or bsim4"
 
 
 def extract(
     inputs: Inputs,
-    model: Annotated[
-        str, typer.Option(metavar="NAME", help="diode, bjt, mos1, mos3, jfet, mosfet-rf or mesfet-rf.")
-    ],
     out: Out,
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="diode, bjt, mos1, mos3, jfet, mosfet-rf or mesfet-rf.")
+    ] = None,
+    card: Annotated[
+        Path | None, typer.Option(metavar="START.lib", help="Fit this model or subcircuit in ngspice.")
+    ] = None,
+    free: Annotated[
+        list[str] | None, typer.Option(metavar="NAMES", help="What to fit on the card: IS,N,RS=1:0:50.")
+    ] = None,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="For each run of ngspice on a card.")
+    ] = 60,
     recipe: Annotated[
         Path | None, typer.Option(metavar="R.toml", help="An edited copy of what `gummel recipe` prints.")
     ] = None,
@@ -129,7 +58,9 @@ def extract(
     ] = None,
     fixed: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="Fix a parameter, W, L or TEMP (°C)."),
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="Fix a parameter, or give W, L, TEMP (°C) or a missing bias."
+        ),
     ] = None,
     column: Columns = None,
     robust: Annotated[
@@ -182,12 +113,18 @@ def extract(
 
     result = pipeline.extract(
         inputs,
-        model.lower(),
+        model and model.lower(),
         out,
+        card=card,
+        free=free or (),
+        time_limit=time_limit,
         recipe=recipe,
-        floor=None if floor is None else _number(floor, "--floor"),
+        floor=None if floor is None else parse_number(floor, "--floor"),
         ranges=parse_ranges(ranges),
-        fixed={key: _number(text, "--set") for key, text in _pairs(fixed, "--set", "NAME=VALUE").items()},
+        fixed={
+            key: parse_number(text, "--set")
+            for key, text in parse_pairs(fixed, "--set", "NAME=VALUE").items()
+        },
         columns=parse_columns(column),
         robust=robust,
         starts=starts,
@@ -206,7 +143,7 @@ def extract(
         scheduler=scheduler,
         progress=complain,
     )
-    _finish(result, out)
+    finish(result, out)
 
 
 def replay(
@@ -218,7 +155,7 @@ def replay(
     """Repeat an extraction from its result, and say if an input has changed."""
     from gummel import pipeline
 
-    _finish(pipeline.replay(result, out, jobs=jobs, scheduler=scheduler, progress=complain), out)
+    finish(pipeline.replay(result, out, jobs=jobs, scheduler=scheduler, progress=complain), out)
 
 
 def recipe(model: Annotated[str, typer.Argument(metavar="MODEL", help=f"{_MODELS}.")]) -> None:

@@ -2,8 +2,7 @@
 
 from gummel.datasets.errors import DataError, DataWarning
 from gummel.datasets.exporting import export
-from gummel.datasets.files import publish
-from gummel.datasets.loading import import_files, input_files, load
+from gummel.datasets.loading import import_files, load
 from gummel.datasets.measurement import Column, Flag, Matrix, Measurement, Origin
 from gummel.datasets.networks import from_network, to_network
 from gummel.datasets.store import RunWriter, run_attributes, run_is_complete, save
@@ -22,9 +21,7 @@ __all__ = [
     "export",
     "from_network",
     "import_files",
-    "input_files",
     "load",
-    "publish",
     "run_attributes",
     "run_is_complete",
     "save",

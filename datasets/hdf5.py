@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from gummel.datasets import limits
 from gummel.datasets.errors import DataError
 from gummel.datasets.measurement import Column, Matrix, Measurement, Origin
 
@@ -144,12 +146,24 @@ def merge(path: Path, parts: Iterable[Path], attributes: Mapping[str, str], comp
     _fill(path, parts, put, attributes, complete)
 
 
+def _check_claim(array: Any) -> None:
+    """What we write takes its full size in the file, and opens however large. Other claims are limited."""
+    claimed = max(array.size or 0, math.prod(array.chunks or ()))
+    size, stored = claimed * array.dtype.itemsize, array.id.get_storage_size() + 4096
+    if size > stored:
+        limits.check("stored values", claimed)
+    if array.dtype.kind not in "biufc" or size > 1100 * stored:  # beyond what deflate can do
+        raise DataError(f"{array.name} is no array of numbers, or claims more than the file holds")
+
+
 def _child(group: Any, key: str) -> Any:
     """A member whose data lie in this file: a run must not make us read any other."""
     link = group.get(key, getlink=True)
     if link is None or isinstance(link, h5py.HardLink):
         item = group[key]
         if not (isinstance(item, h5py.Dataset) and (item.external or item.is_virtual)):
+            if isinstance(item, h5py.Dataset):
+                _check_claim(item)
             return item
     raise DataError(f"{group.name}/{key} is a link or has external storage, which a run may not have")
 

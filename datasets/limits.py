@@ -10,7 +10,7 @@ MOST = {
     "lines": 2_000_000,
     "characters in a line": 4_000_000,
     "values": 10_000_000,  # of a lab file
-    "stored values": 30_000_000,  # of a measurement in a run
+    "stored values": 30_000_000,  # of a compressed array in a run
     "cells": 2_000_000,  # of a workbook, which is slow to read
     "columns": 20_000,
     "ports": 99,
@@ -51,3 +51,11 @@ def checked_text(data: bytes) -> str:
             end = text.find("\n", start)
             check("characters in a line", (len(text) if end < 0 else end) - text.rfind("\n", 0, start) - 1)
     return text
+
+
+def read_text(path: Path) -> str:
+    """Any text that a user wrote, however an editor saved it."""
+    try:
+        return checked_text(read_bytes(path))
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from None

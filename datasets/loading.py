@@ -63,7 +63,7 @@ def _walk(folder: Path, depth: int = 0) -> Iterator[Path]:
             yield path
 
 
-def _sources(inputs: tuple[PathLike, ...]) -> list[Path]:
+def sources_of(inputs: tuple[PathLike, ...]) -> list[Path]:
     """Each run and lab file once, however often the inputs name it."""
     found: dict[Path, Path] = {}
     for path in map(Path, inputs):
@@ -80,7 +80,7 @@ def _sources(inputs: tuple[PathLike, ...]) -> list[Path]:
 
 def input_files(*inputs: PathLike) -> list[Path]:
     """The files that `load` reads, in its order."""
-    return [file for source in _sources(inputs) for file in run_files(source)]
+    return [file for source in sources_of(inputs) for file in run_files(source)]
 
 
 def _read(path: Path, given: Mapping[str, Heading], pattern: Pattern | None) -> list[Measurement]:
@@ -115,7 +115,7 @@ def load_with_warnings(
 ) -> tuple[list[Measurement], list[str]]:
     """What `load` returns, and the text of its warnings."""
     given, names = meanings(columns or {}), Pattern(pattern) if pattern else None
-    sources = _read_all(_sources(inputs), given, names)
+    sources = _read_all(sources_of(inputs), given, names)
     if names and not names.matched:
         raise DataError(f"--pattern {pattern}: fits the name of no Touchstone file among the inputs")
     present = list(dict.fromkeys(column for found in sources for one in found for column in one.columns))
@@ -152,14 +152,14 @@ def load(
 
 
 def incomplete_runs(*inputs: PathLike) -> list[Path]:
-    return [path for path in _sources(inputs) if is_run(path) and not run_is_complete(path)]
+    return [path for path in sources_of(inputs) if is_run(path) and not run_is_complete(path)]
 
 
 def save_imported(
     inputs: Sequence[PathLike], read: Callable[[], list[Measurement]], out: PathLike
 ) -> list[Measurement]:
     """Save what `read` gives. Whether a run is complete is asked first, since it may end meanwhile."""
-    first, *others = _sources(tuple(inputs))
+    first, *others = sources_of(tuple(inputs))
     complete = not incomplete_runs(*inputs)
     attributes = run_attributes(first) if is_run(first) and not others else {}
     measurements = read()

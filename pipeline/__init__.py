@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gummel.pipeline.errors import FitError, InputError
     from gummel.pipeline.extraction import extract
+    from gummel.pipeline.identify.identification import identify_circuit
+    from gummel.pipeline.identify.networks import Simulation, simulate
     from gummel.pipeline.recipes.reader import recipe_text
     from gummel.pipeline.reduce.reduction import reduce_model
     from gummel.pipeline.reduce.result import Reduction
@@ -18,16 +20,22 @@ __all__ = [
     "InputError",
     "Reduction",
     "Result",
+    "Simulation",
     "deembed",
     "extract",
+    "identify_circuit",
     "read_result",
     "recipe_text",
     "reduce_model",
     "replay",
+    "simulate",
 ]
 
 # Loaded on first use, so that a plot does not wait for the models.
 _HOMES = {
+    "Simulation": "identify.networks",
+    "simulate": "identify.networks",
+    "identify_circuit": "identify.identification",
     "FitError": "errors",
     "InputError": "errors",
     "Reduction": "reduce.result",

@@ -12,8 +12,9 @@ from gummel.pipeline.recipes.schema import Recipe
 from gummel.pipeline.select.readings import Kind, Mask, Readings
 from gummel.pipeline.select.selection import USUAL_UNCERTAINTY
 
-# A side region weighs less once its rms error is above both of these.
-BEYOND_MAIN, BEYOND_ANY = 3.0, 0.05
+# A side region weighs less once its rms error is above both of these. The first is low,
+# since a side region at full weight drags the main one's error up towards its own.
+BEYOND_MAIN, BEYOND_ANY = 1.5, 0.05
 FEWEST = 10  # currents that make a main region
 
 

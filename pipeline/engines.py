@@ -89,6 +89,10 @@ def default_recipe(model: str) -> str:
 
 def engine_for(options: Options, recipe: tuple[str, str]) -> Engine:
     """`recipe` is its text and the name by which errors cite it."""
+    if options.card:
+        from gummel.pipeline.identify.card_engine import card_engine
+
+        return card_engine(options.card, options.free, options, recipe, options.time_limit)
     if options.model in RF_MODELS:
         if recipe[0]:
             raise InputError(f"{recipe[1]}: {options.model} is extracted directly, and takes no recipe")

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from gummel.datasets import Measurement, input_files, publish
-from gummel.datasets.files import PathLike
-from gummel.datasets.text import decode
+from gummel.datasets import Measurement
+from gummel.datasets.files import PathLike, publish
+from gummel.datasets.limits import read_text
+from gummel.datasets.loading import input_files
 from gummel.pipeline.device_card import Progress
 from gummel.pipeline.engines import RF_MODELS, default_recipe, engine_for
 from gummel.pipeline.errors import FitError, InputError
@@ -141,9 +142,12 @@ def run(
 
 def extract(
     inputs: Source | Iterable[Source],
-    model: str,
+    model: str | None = None,
     out: PathLike | None = None,
     *,
+    card: PathLike | None = None,
+    free: Iterable[str] = (),
+    time_limit: float = 60.0,
     recipe: PathLike | None = None,
     floor: float | None = None,
     ranges: Mapping[str, tuple[float | None, float | None]] | None = None,
@@ -172,9 +176,22 @@ def extract(
     options of `gummel extract`, with `fixed` for `--set`, and `dummies` for `--open`, `--short`, `--pad` and
     `--thru`: {"open": "open.s2p"}. Bad input raises a ValueError, and a fit that fails raises `FitError`.
     """
+    free = ",".join([free] if isinstance(free, str) else free).replace(",", " ").split()
+    if card is not None:
+        from gummel.pipeline.identify.card_engine import kind_and_recipe, read_start_card
+
+        lines = read_start_card(card)
+        model, built_in = kind_and_recipe(lines, free, name)
+    elif model is None or free:
+        raise InputError("give --model NAME, or --card START.lib with --free NAME,…")
+    else:
+        lines, built_in = [], default_recipe(model)
     try:
         options = Options(
             model=model,
+            card=lines,
+            free=free,
+            time_limit=time_limit,
             floor=floor,
             ranges={key.lower(): ends for key, ends in (ranges or {}).items()},
             fixed={key.upper(): value for key, value in (fixed or {}).items()},
@@ -193,9 +210,9 @@ def extract(
         )
     except ValidationError as error:
         raise InputError(first_fault(error)) from None
-    text = (default_recipe(model), f"the {model} recipe")
+    text = (built_in, f"the {model} recipe")
     if recipe is not None:
-        text = (decode(Path(recipe).read_bytes()), str(recipe))
+        text = (read_text(Path(recipe)), str(recipe))
     if zero_bias is not None and model not in RF_MODELS:
         raise InputError(f"--zero-bias is for {' and '.join(RF_MODELS)}")
     aids = dict(dummies or {}) | ({} if zero_bias is None else {ZERO_BIAS: zero_bias})

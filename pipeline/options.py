@@ -32,6 +32,9 @@ class Options(Strict):
     seed: Annotated[int, Field(ge=0)] = 0
     dialect: str = "ngspice"
     name: str | None = None
+    card: list[tuple[str, int, str]] = Field(default_factory=list)  # file, line and text of each statement
+    free: list[str] = Field(default_factory=list)
+    time_limit: Annotated[float, Field(gt=0, le=1e6)] = 60.0  # s, for each run of ngspice on a card
     pattern: str | None = None
     deembed: str | None = None
     share: list[str] = Field(default_factory=list)

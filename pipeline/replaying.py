@@ -4,8 +4,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from gummel.datasets import input_files
 from gummel.datasets.files import PathLike
+from gummel.datasets.loading import input_files
 from gummel.datasets.store import is_unfinished
 from gummel.pipeline.device_card import Progress
 from gummel.pipeline.errors import InputError
@@ -60,7 +60,12 @@ def replay(
     for change in changes:
         say(change)
     recipe = (record.recipe, f"the recipe in {path}")
-    again = run(arguments, record.options, recipe, out, say, changes, dummies, jobs, scheduler)
+    if record.options.model == "netlist":
+        from gummel.pipeline.identify.identification import repeat
+
+        again = repeat(arguments, record.options, recipe, out, say, changes)
+    else:
+        again = run(arguments, record.options, recipe, out, say, changes, dummies, jobs, scheduler)
     versions = (
         f" (gummel {first.version} then, {again.version} now)" if first.version != again.version else ""
     )

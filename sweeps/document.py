@@ -1,6 +1,5 @@
 """A TOML file that can say on which line a key stands."""
 
-import codecs
 import re
 import tomllib
 from collections import Counter
@@ -13,6 +12,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
+from gummel.datasets.limits import read_text
 from gummel.sweeps.errors import PlanError
 
 Place = tuple[str | int, ...]
@@ -60,16 +60,6 @@ class Table(BaseModel):
 T = TypeVar("T", bound=Table)
 
 
-def _decode(path: Path) -> str:
-    data = path.read_bytes()
-    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return data.decode("utf-16" if utf16 else "utf-8-sig").replace("\r\n", "\n").replace("\r", "\n")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise PlanError(f"{path}:{line}: is not UTF-8 text; save it as UTF-8") from None
-
-
 def _lines(text: str) -> dict[Place, int]:
     """The first line of every table and key. Keys of an inline table are on the line of that table."""
     lines: dict[Place, int] = {}
@@ -100,7 +90,7 @@ def _parts(key: str) -> list[str]:
 class Document:
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path)
-        self.text = _decode(self.path)
+        self.text = read_text(self.path)
         try:
             self.data = tomllib.loads(self.text)
         except tomllib.TOMLDecodeError as error:

@@ -32,6 +32,15 @@ def ngspice():
         _missing("ngspice is not installed")
 
 
+@pytest.fixture(scope="session")
+def chromium():
+    """The path of a browser that can run headless."""
+    for name in ("chromium", "chromium-browser", "google-chrome"):
+        if path := shutil.which(name):
+            return path
+    return _missing("Chromium is not installed")
+
+
 @dataclass
 class Outcome:
     status: int

@@ -35,6 +35,7 @@ from gummel.pipeline.options import Options
 from gummel.pipeline.recipes.schema import Recipe
 from gummel.pipeline.select.readings import Readings
 from gummel.pipeline.select.selection import select
+from gummel.pipeline.select.setup import is_setup_key
 
 # File, line and text of each statement. A result keeps them, so it can be replayed without the files.
 CardLines = Sequence[tuple[str, int, str]]
@@ -115,10 +116,16 @@ def _fit(
     warnings = list(card.deck.warnings)
     readings = select(measurements, model, family, recipe, options, warnings.append)
     check_suits(card, readings)
+    if np.any(readings.bias.series):
+        raise InputError("--set series.… is for the built-in models: put the resistor into a subcircuit")
     progress(f"{card.name}: {readings.kept.sum()} of {len(readings.kept)} readings are used")
 
     instance = {name: value for name, value in options.fixed.items() if on_element(card, model, name)}
-    held = {name: value for name, value in options.fixed.items() if name not in {*instance, "TEMP"}}
+    held = {
+        name: value
+        for name, value in options.fixed.items()
+        if name not in instance and not is_setup_key(name, model)
+    }
     bench = CardBench(card, model.terminals, instance, time_limit)
     seeds = _seeds(bench, readings, recipe, held, warnings)
     recipe = _with_limits(recipe, seeds)

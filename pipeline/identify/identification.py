@@ -5,9 +5,10 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from gummel.datasets import Measurement, input_files, load, publish
-from gummel.datasets.files import PathLike
-from gummel.datasets.text import decode
+from gummel.datasets import Measurement, load
+from gummel.datasets.files import PathLike, publish
+from gummel.datasets.limits import read_text
+from gummel.datasets.loading import input_files
 from gummel.models import SimulationError
 from gummel.models.circuits import source as spice
 from gummel.models.circuits.parser import netlist_of
@@ -162,7 +163,7 @@ def identify_circuit(
     of `gummel identify`, such as method="genetic,lm", weights=["S21@1g:5g=2"], and `fixed` for `--set`.
     Bad input raises a ValueError, and a fit that fails raises `FitError`.
     """
-    text = ("", "the recipe") if recipe is None else (decode(Path(recipe).read_bytes()), str(recipe))
+    text = ("", "the recipe") if recipe is None else (read_text(Path(recipe)), str(recipe))
     plan = make_plan(
         text, method, [weights] if isinstance(weights, str) else weights, evaluations, time_limit
     )

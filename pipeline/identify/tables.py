@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from gummel.datasets import Flag, Measurement
-from gummel.datasets.text import OVERFLOW_FROM, SI_EXPONENTS, decode, parse_number, quote
+from gummel.datasets.limits import read_text
+from gummel.datasets.text import OVERFLOW_FROM, SI_EXPONENTS, parse_number, quote
 from gummel.pipeline.errors import InputError
 from gummel.pipeline.identify.plan import split_names
 from gummel.pipeline.optimize.problem import Floats
@@ -77,7 +78,7 @@ def read_table(path: Path, renamed: Mapping[str, str]) -> Table | None:
     with path.open("rb") as file:
         if file.read(4) == b"\x89HDF":
             return None
-    text = enumerate(decode(path.read_bytes()).split("\n"), 1)
+    text = enumerate(read_text(path).split("\n"), 1)
     lines = [(number, line) for number, line in text if line.strip(' \t,;"')]
     renamed = {old.lower().replace(" ", ""): new.lower() for old, new in renamed.items()}
 

@@ -15,8 +15,10 @@ from gummel.pipeline.stages import GENERAL_REGIONS
 
 def recipe_text(model: str) -> str:
     """The built-in recipe of a model, to print, edit and pass back."""
-    if model not in FAMILIES:
-        raise InputError(f"there is no recipe for a model {model!r}: choose from {', '.join(FAMILIES)}")
+    if model not in (*FAMILIES, "bsim4"):
+        raise InputError(
+            f"there is no recipe for a model {model!r}: choose from {', '.join(FAMILIES)}, bsim4"
+        )
     return Path(__file__).with_name(f"{model}.toml").read_text(encoding="utf-8")
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from gummel.datasets.text import decode
+from gummel.datasets.limits import read_text
 from gummel.models.reduction.errors import StructureError
 from gummel.models.reduction.filaments import Conductor, Plane
 from gummel.models.reduction.limits import MAX_PORTS
@@ -68,7 +68,7 @@ class _Geometry(_Table):
 
 def _parse(path: Path) -> _Geometry:
     try:
-        data = tomllib.loads(decode(path.read_bytes()))
+        data = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: is not valid TOML: {error}") from None
     if isinstance(version := data.get("format"), int) and version > FORMAT:

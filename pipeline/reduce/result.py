@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gummel.datasets import publish
+from gummel.datasets.files import publish
 from gummel.models.dialects import model_name
 from gummel.models.reduction.outcome import METHODS, Outcome
 from gummel.models.reduction.subcircuit import subcircuit_text

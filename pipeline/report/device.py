@@ -82,7 +82,7 @@ def _figure(readings: Readings, modelled: Floats, index: int, record: SweepRecor
     }
 
 
-def _figures(result: Result, readings: Readings, modelled: Floats) -> Iterator[Figure]:
+def curve_figures(result: Result, readings: Readings, modelled: Floats) -> Iterator[Figure]:
     for index, record in enumerate(result.sweeps):
         if record.error:
             yield _figure(readings, modelled, index, record)
@@ -99,7 +99,7 @@ def device_report(result: Result, readings: Readings, modelled: Floats) -> str:
     return render_page(
         "device.html",
         title=f"{result.type} {'diode' if result.type == 'd' else result.model} card".removeprefix("d "),
-        figures=list(_figures(result, readings, modelled)),
+        figures=list(curve_figures(result, readings, modelled)),
         rf_figures=_rf_figures(result, readings),
         left_out=Counter(readings.reason[~readings.kept]).most_common(),
         devices=", ".join(sorted({m.device for m in readings.measurements} - {""})),

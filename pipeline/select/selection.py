@@ -91,8 +91,9 @@ def _check_enough(readings: Readings) -> None:
         causes = Counter(readings.reason[~readings.kept]).most_common()
         left_out = "".join(f"\n  {count} left out: {reason}" for reason, count in causes)
         raise InputError(
-            f"{listed([place_of(m) for m in readings.measurements])}: too few points. Of {len(readings.value)} "
-            f"readings {readings.kept.sum()} can be used, and a fit needs at least {FEWEST_READINGS}.{left_out}"
+            f"{listed([place_of(m) for m in readings.measurements])}: too few points. "
+            f"Of {len(readings.value)} readings {readings.kept.sum()} can be used, "
+            f"and a fit needs at least {FEWEST_READINGS}.{left_out}"
         )
 
 

@@ -151,7 +151,7 @@ class CompactBasis(Basis):
         return np.asarray(response @ response.T)
 
     def look(self, measurements: Sequence[Measurement]) -> CloseLook:
-        from gummel.pipeline.report.device import _figures
+        from gummel.pipeline.report.device import curve_figures
 
         joint, error = self._refined(_readings(measurements, self.recipe, self.options))
         readings, values = joint.readings, joint.state.values
@@ -162,7 +162,7 @@ class CompactBasis(Basis):
             update={"error": error, "sweeps": sweeps, "outliers": [], "warnings": []}
         )
         result = verified(DeviceCard(result, self._card(values, "dut"), readings, modelled))
-        return CloseLook(result, list(_figures(result, readings, modelled)))
+        return CloseLook(result, list(curve_figures(result, readings, modelled)))
 
     def simulate(self, library: str, name: str, draws: int) -> dict[str, Floats]:
         return simulated_figures(self._card({}, name), self.probes, library, draws)

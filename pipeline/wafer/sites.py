@@ -8,7 +8,7 @@ from pathlib import Path, PurePath
 from gummel.datasets import Measurement, run_attributes
 from gummel.datasets.formats.csv_headings import meanings
 from gummel.datasets.lab_file import renamed
-from gummel.datasets.loading import _sources, is_run, load_with_warnings
+from gummel.datasets.loading import is_run, load_with_warnings, sources_of
 from gummel.datasets.store import Entry, read_entries, run_index
 from gummel.pipeline.errors import InputError
 from gummel.pipeline.inputs import Source, absolute
@@ -113,7 +113,7 @@ def _items(sources: Sequence[Source], pattern: DiePattern | None) -> Iterator[_I
         return _Item(source, label, named or _recorded_place(label.metadata))
 
     yield from (labelled(None, source) for source in sources if isinstance(source, Measurement))
-    for path in _sources(tuple(absolute(s) for s in sources if not isinstance(s, Measurement))):
+    for path in sources_of(tuple(absolute(s) for s in sources if not isinstance(s, Measurement))):
         if is_run(path):
             yield from (labelled(path, entry) for entry in run_index(path))
         else:

@@ -166,7 +166,7 @@ class Cluster(Workers):
         try:
             distributed = import_module("distributed")
         except ImportError:
-            raise InputError("--scheduler needs Dask: pip install 'gummel[cluster]'") from None
+            raise InputError("--scheduler needs Dask: pip install distributed") from None
         try:
             self._client = distributed.Client(address, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:

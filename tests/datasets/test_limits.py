@@ -1,9 +1,10 @@
 import sys
 
+import h5py
 import pytest
 from oversized import read_capped, write_oversized
 
-from gummel.datasets import DataError, load
+from gummel.datasets import Column, DataError, Measurement, load, save
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux caps a process's memory")
@@ -17,3 +18,14 @@ def test_folders_nest_only_so_deep(tmp_path):
     tmp_path.joinpath(*"a" * 33).mkdir(parents=True)
     with pytest.raises(DataError, match="33 nested folders"):
         load(tmp_path)
+
+
+def test_a_run_that_only_claims_a_huge_array_is_refused(tmp_path):
+    save(tmp_path / "run.h5", [Measurement("m", {"v": Column([1.0], "V")})])
+    with h5py.File(tmp_path / "run.h5", "r+") as file:
+        names = []
+        file.visititems(lambda name, item: names.append(name) if isinstance(item, h5py.Dataset) else None)
+        del file[names[-1]]
+        file.create_dataset(names[-1], shape=(10**12,), dtype=float, chunks=(1000,))
+    with pytest.raises(DataError, match="more than the limit"):
+        load(tmp_path / "run.h5")

@@ -4,7 +4,9 @@ import sys
 import pytest
 from sample_data import OUTPUT_MDM, output_curves
 
-from gummel.datasets import DataError, input_files, load, publish, save
+from gummel.datasets import DataError, load, save
+from gummel.datasets.files import publish
+from gummel.datasets.loading import input_files
 
 
 @pytest.fixture

@@ -9,7 +9,8 @@ import pytest
 import skrf
 import xlrd
 
-from gummel.datasets import DataError, input_files, load
+from gummel.datasets import DataError, load
+from gummel.datasets.loading import input_files
 
 NOT_MEASUREMENTS = ("nist-strd", "slicot-mor")
 # Refused until --column says what the file does not.

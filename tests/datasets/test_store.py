@@ -19,12 +19,12 @@ from gummel.datasets import (
     Origin,
     RunWriter,
     import_files,
-    input_files,
     load,
     run_attributes,
     run_is_complete,
     save,
 )
+from gummel.datasets.loading import input_files
 
 TEXT = st.text(st.characters(exclude_categories=()) | st.sampled_from("/.\0#\ud800"), max_size=8)
 
@@ -194,7 +194,7 @@ def test_the_documented_example_reads_a_run_with_plain_h5py(run, monkeypatch):
 
 
 def test_a_run_stored_in_format_1_still_opens():
-    found = load(Path(__file__).with_name("format-1.h5"))
+    found = load(Path(__file__).parents[1] / "formats/1/flags-and-matrices.h5")
     assert [one.name for one in found] == ["output", "rf"]
     assert (found[0].device, found[0].metadata, found[0].columns["vc"].flags[-1]) == ("Q1", {"LOT": "7"}, 1)
     assert found[0].columns["ic"].values == pytest.approx(output_curves().columns["ic"].values)

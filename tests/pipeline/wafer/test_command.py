@@ -163,7 +163,7 @@ def test_a_scheduler_without_dask_says_how_to_install_it(gummel, alone, tmp_path
     monkeypatch.setitem(sys.modules, "distributed", None)
     outcome = gummel("extract", alone / "run.h5", "--model", "bjt", "--out", tmp_path, "--scheduler", "none")
     assert outcome.status == 2
-    assert "pip install 'gummel[cluster]'" in outcome.err
+    assert "pip install distributed" in outcome.err
 
 
 def test_a_device_and_a_die_can_be_chosen(gummel, dies, tmp_path):
