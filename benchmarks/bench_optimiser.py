@@ -6,7 +6,7 @@ from timing import SHARED, fastest
 
 # isort: split
 import numpy as np
-from fit_peers import START, Case
+from fit_peers import START, Case, scattered_starts
 from nist import read_all
 from scipy.optimize import least_squares
 
@@ -51,11 +51,7 @@ def nist() -> None:
 
 
 def transistor() -> None:
-    case, rng = Case(), np.random.default_rng(0)
-    starts = [
-        {name: x * np.exp(rng.normal(0, 0.04 if name[0] == "N" else 1)) for name, x in START.items()}
-        for _ in range(50)
-    ]
+    case, starts = Case(), scattered_starts(50)
     readings, names = case.readings, list(START)
     unweighted = replace(readings, weight=np.abs(readings.value) / np.abs(readings.value).mean())
     linear = {name: p.model_copy(update={"scale": "linear"}) for name, p in case.recipe.parameters.items()}

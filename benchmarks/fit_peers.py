@@ -19,7 +19,8 @@ from gummel.pipeline.recipes.reader import parse_recipe, recipe_text
 from gummel.pipeline.select.selection import select
 
 Floats = np.typing.NDArray[np.float64]
-Currents = Callable[[dict[str, float]], Floats]
+Values = dict[str, float]
+Currents = Callable[[Values], Floats]
 
 TRUTH = parse_card(
     ".model q npn IS=2e-15 NF=1.01 BF=180 ISE=3e-14 NE=1.6 VAF=60 IKF=40m "
@@ -31,10 +32,19 @@ START |= {"BR": 2, "ISC": 1e-14, "NC": 1.5, "VAR": 20, "IKR": 0.02, "RB": 30, "R
 VT = 0.025864917
 
 
-def _values(x: Floats) -> dict[str, float]:
+def scattered_starts(count: int) -> list[Values]:
+    """The careful guess, with each value off by a factor of e, and emission coefficients by 4 %."""
+    rng = np.random.default_rng(0)
+    return [
+        {n: x * np.exp(rng.normal(0, 0.04 if n[0] == "N" else 1)) for n, x in START.items()}
+        for _ in range(count)
+    ]
+
+
+def _values(start: Values, x: Floats) -> Values:
     """The peers fit logarithms too. They count from 1, since their difference steps are relative."""
     return {
-        name: start * float(np.exp(each - 1)) for (name, start), each in zip(START.items(), x, strict=True)
+        name: value * float(np.exp(each - 1)) for (name, value), each in zip(start.items(), x, strict=True)
     }
 
 
@@ -58,48 +68,51 @@ class Case:
             self.measurements, MODELS["bjt"], FAMILIES["bjt"], self.recipe, self.options, print
         )
 
-    def rms(self, values: dict[str, float]) -> float:
+    def rms(self, values: Values) -> float:
         return 100 * float(
             np.sqrt(np.mean(DeviceFit(self.readings, self.readings.kept).residuals(values) ** 2))
         )
 
-    def gummel(self) -> dict[str, float]:
+    def gummel(self, start: Values = START) -> Values:
         fit = DeviceFit(self.readings, self.readings.kept)
-        state = State({}).seeded(START, self.recipe.parameters)
+        state = State({}).seeded(start, self.recipe.parameters)
         return refined(state, fit, list(START), settings_for(fit, 0.01))[0].values
 
-    def _residuals(self, currents: Currents, x: Floats) -> Floats:
+    def _residuals(self, currents: Currents, values: Values) -> Floats:
         readings = self.readings
-        modelled = currents(_values(x))[readings.point, readings.terminal]
-        return ((modelled - readings.value) / np.abs(readings.value))[readings.kept]
+        modelled = currents(values)[readings.point, readings.terminal]
+        relative = ((modelled - readings.value) / np.abs(readings.value))[readings.kept]
+        return np.nan_to_num(relative, nan=1e3).clip(-1e6, 1e6)  # lmfit stops at a NaN
 
     def _tolerance(self) -> float:
         """The same as ours: stop when a hundredth of χ² is left to gain."""
         return 0.01 / self.readings.kept.sum()
 
-    def scipy(self, currents: Currents) -> dict[str, float]:
+    def scipy(self, currents: Currents, start: Values = START) -> Values:
         found = least_squares(
-            lambda x: self._residuals(currents, x),
+            lambda x: self._residuals(currents, _values(start, x)),
             np.ones(len(START)),
             diff_step=1e-5,
             ftol=self._tolerance(),
         )
-        return _values(found.x)
+        return _values(start, found.x)
 
-    def lmfit(self) -> dict[str, float]:
+    def lmfit(self, start: Values = START) -> Values:
         import lmfit
 
         found = lmfit.minimize(
-            lambda p: self._residuals(self.numpy_model, np.array([p[name].value for name in START])),
+            lambda p: self._residuals(
+                self.numpy_model, _values(start, np.array([p[name].value for name in START]))
+            ),
             lmfit.create_params(**dict.fromkeys(START, 1.0)),
             ftol=self._tolerance(),
         )
-        return _values(np.array([found.params[name].value for name in START]))
+        return _values(start, np.array([found.params[name].value for name in START]))
 
-    def ngspice_model(self, values: dict[str, float]) -> Floats:
+    def ngspice_model(self, values: Values) -> Floats:
         return ngspice.responses(Card(TRUTH.model, values), self.readings.bias)
 
-    def numpy_model(self, p: dict[str, float]) -> Floats:
+    def numpy_model(self, p: Values) -> Floats:
         """All points at once, by limited Newton steps on the two junction voltages."""
         vc, vb, ve = self.readings.bias.level.T
 

@@ -58,5 +58,5 @@ class Card:
 
 
 def with_defaults(model: Model, values: Mapping[str, float]) -> dict[str, float]:
-    defaults = {p.name: values.get(p.follows, p.default) for p in model.parameters}
-    return defaults | dict(model.complete(values))
+    following = {name: values[leader] for name, leader in model.leaders.items() if leader in values}
+    return {**model.defaults, **following, **model.complete(values)}

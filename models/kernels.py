@@ -28,8 +28,10 @@ class Kernel:
     outputs: int
     parameters: tuple[str, ...]
 
-    def __call__(self, rows: NDArray[np.float64]) -> NDArray[np.float64]:
-        result = np.empty((len(rows), self.outputs))
+    def __call__(
+        self, rows: NDArray[np.float64], out: NDArray[np.float64] | None = None
+    ) -> NDArray[np.float64]:
+        result = np.empty((len(rows), self.outputs)) if out is None else out
         if len(rows):
             self.function(rows, out=result)
         return result

@@ -60,12 +60,22 @@ class Model:
     unknowns: Callable[[Any], tuple[Branch, ...]]
     equations: Callable[[Any, Callable[[str, str], Expr]], Equations]
     level: int | None = None
+    is_smooth: bool = False  # without a kink in its currents, unless it has inner nodes
     switches: tuple[str, ...] = ()
     complete: Callable[[Mapping[str, float]], Mapping[str, float]] = dict
 
     @cached_property
     def by_name(self) -> Mapping[str, Parameter]:
         return {parameter.name: parameter for parameter in self.parameters}
+
+    @cached_property
+    def defaults(self) -> Mapping[str, float]:
+        return {parameter.name: parameter.default for parameter in self.parameters}
+
+    @cached_property
+    def leaders(self) -> Mapping[str, str]:
+        """For each parameter whose default is another's value, that other."""
+        return {parameter.name: parameter.follows for parameter in self.parameters if parameter.follows}
 
 
 POSITIVE = 1e-300  # as a lower limit, it excludes zero

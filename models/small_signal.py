@@ -1,14 +1,21 @@
 """The admittance matrix at a solved bias, and its exact derivatives."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gummel.models.kernels import kernel
-from gummel.models.solver import Floats, Solver, selection
+from gummel.models.solver import Floats, Solver
 
 Complexes = NDArray[np.complex128]
+
+
+@cache
+def _selection(available: tuple[str, ...], wanted: tuple[str, ...]) -> Floats:
+    """The matrix that picks the wanted columns, with zeros for those that are not available."""
+    return np.array([[float(a == w) for w in wanted] for a in available]).reshape(len(available), len(wanted))
 
 
 class SmallSignal:
@@ -59,8 +66,8 @@ class SmallSignal:
         shifts = by_parameter(solver.rows).reshape(points, -1, nodes)
         rows = np.empty((points, len(wanted), width + nodes + len(tangent.parameters)))
         rows[..., :width] = solver.rows[:, None]
-        rows[..., width : width + nodes] = selection(by_parameter.parameters, wanted).T @ shifts
-        rows[..., width + nodes :] = selection(tangent.parameters, wanted).T
+        rows[..., width : width + nodes] = _selection(by_parameter.parameters, wanted).T @ shifts
+        rows[..., width + nodes :] = _selection(tangent.parameters, wanted).T
         return tangent(rows.reshape(-1, rows.shape[2])).reshape(points, len(wanted), -1)
 
     def influence(self, row: NDArray[np.intp], column: NDArray[np.intp]) -> Complexes:

@@ -14,6 +14,8 @@ from symengine import Symbol, cse, expand, log, sympify
 from gummel.models.devices.junction import larger, smaller, when
 from gummel.models.model import Branch, Expr, Model
 
+_SOURCE = ("by_voltage", "level", "series")
+
 
 @dataclass(frozen=True)
 class Variant:
@@ -36,8 +38,13 @@ class Variant:
     def columns(self) -> Mapping[str, int]:
         """Where each input of a compiled function stands. The unknowns come first."""
         names = [f"u{index}" for index in range(len(self.nodes))]
-        names += [f"{role}_{t}" for role in ("by_voltage", "level", "series") for t in self.model.terminals]
-        names += ["T", "polarity", *self.model.by_name]
+        names += [f"{role}_{t}" for role in _SOURCE for t in self.model.terminals]
+        names += [
+            "T",
+            "polarity",
+            *(f"knee{index}" for index in range(len(self.unknowns))),
+            *self.model.by_name,
+        ]
         return {name: index for index, name in enumerate(names)}
 
 
@@ -103,20 +110,41 @@ class Derivation:
             p, lambda a, b: expand(self.potential[a] - self.potential[b])
         )
 
-        inflow = self._into_nodes(self.equations.currents)
-        inner = [inflow[node] for node in variant.nodes[len(variant.model.terminals) :]]
+        # The circuit around the physics is written in symbols for the branch currents and resistances.
+        # The chain rule through them keeps the compiled derivatives short.
+        currents = {branch: Symbol(f"current {branch}") for branch in self.equations.currents}
+        resistances = {terminal: Symbol(f"resistance {terminal}") for terminal in variant.model.terminals}
+        self._physics = {currents[branch]: sympify(x) for branch, x in self.equations.currents.items()}
+        self._physics |= {symbol: self._resistance(terminal) for terminal, symbol in resistances.items()}
+        self._mismatch, self._response = self._circuit(self._into_nodes(currents), resistances)
+
+    def _circuit(
+        self, inflow: dict[str, Expr], resistances: Mapping[str, Expr]
+    ) -> tuple[list[Expr], list[Expr]]:
+        """What must be zero at the solution, and at each terminal the quantity that is not forced."""
+        terminals = self.variant.model.terminals
+        inner = [inflow[node] for node in self.variant.nodes[len(terminals) :]]
         # These are zero once solved. Added here, they keep Kirchhoff's law exact at any tolerance.
-        inflow[variant.model.terminals[0]] += sum(inner)
-        self.mismatch, self.response = [], []
-        for terminal in variant.model.terminals:
-            by_voltage, level, series = (
-                self.symbols[f"{r}_{terminal}"] for r in ("by_voltage", "level", "series")
-            )
+        inflow[terminals[0]] = expand(inflow[terminals[0]] + sum(inner))
+        mismatch, response = [], []
+        for terminal in terminals:
+            by_voltage, level, series = (self.symbols[f"{role}_{terminal}"] for role in _SOURCE)
             current = inflow[terminal]
-            voltage = self.potential[terminal] + (self._resistance(terminal) + series) * current
-            self.mismatch.append(when(by_voltage > 0, voltage, current) - level)
-            self.response.append(when(by_voltage > 0, current, voltage))
-        self.mismatch += inner
+            voltage = self.potential[terminal] + (resistances[terminal] + series) * current
+            mismatch.append(by_voltage * voltage + (1 - by_voltage) * current - level)
+            response.append(by_voltage * current + (1 - by_voltage) * voltage)
+        return mismatch + inner, response
+
+    def _weights(self, outer: Expr) -> list[Expr]:
+        return [outer.diff(symbol).xreplace(self._physics) for symbol in self._physics]
+
+    def _changes(self, variable: Expr) -> list[Expr]:
+        return [expression.diff(variable) for expression in self._physics.values()]
+
+    def _slope(self, outer: Expr, variable: Expr) -> Expr:
+        return outer.diff(variable).xreplace(self._physics) + _dot(
+            self._weights(outer), self._changes(variable)
+        )
 
     def _potentials(self) -> dict[str, Expr]:
         """The last unknown is the first branch's first node; the branch voltages give all others."""
@@ -149,7 +177,7 @@ class Derivation:
 
     @cached_property
     def _inverse_jacobian(self) -> list[list[Expr]]:
-        return _inverse([[row.diff(u) for u in self.unknowns] for row in self.mismatch])
+        return _inverse([[self._slope(row, u) for u in self.unknowns] for row in self._mismatch])
 
     def _knee(self, branch: Branch) -> Expr:
         """The junction voltage above which the exponential outruns Newton's tangent."""
@@ -158,42 +186,54 @@ class Derivation:
 
     def _shift_of_unknowns(self, name: str) -> list[Expr]:
         """By the implicit function theorem."""
-        change = [row.diff(self.symbols[name]) for row in self.mismatch]
+        change = [self._slope(row, self.symbols[name]) for row in self._mismatch]
         return [-_dot(row, change) for row in self._inverse_jacobian]
 
     def start(self) -> tuple[list[Expr], list[str]]:
-        """The unknowns if no current flowed, with each junction at most at its knee."""
-        pairs = zip(self.variant.unknowns, self.unknowns, strict=False)
-        guesses = [smaller(u, self._knee(b)) if b in self.equations.junctions else u for b, u in pairs]
-        return [*guesses, self.unknowns[-1]], []
+        """The unknowns if no current flowed, with each junction at most at its knee; then those knees."""
+        junctions = self.equations.junctions
+        knees = [self._knee(branch) if branch in junctions else 1e30 for branch in self.variant.unknowns]
+        guesses = [smaller(u, knee) for u, knee in zip(self.unknowns, knees, strict=False)]
+        return [*guesses, self.unknowns[-1], *knees], []
 
     def step(self) -> tuple[list[Expr], list[str]]:
-        """Newton's step. Above its knee, a junction rises only by the logarithm of it."""
-        steps = [-_dot(row, self.mismatch) for row in self._inverse_jacobian]
+        """The unknowns after Newton's step; its squared length; and what each terminal does not force.
+
+        The last are to first order after the step. Above its knee, a junction rises only by its logarithm.
+        """
+        mismatch = [row.xreplace(self._physics) for row in self._mismatch]
+        steps = [-_dot(row, mismatch) for row in self._inverse_jacobian]
+        responses = [
+            response.xreplace(self._physics) + _dot([self._slope(response, u) for u in self.unknowns], steps)
+            for response in self._response
+        ]
+        length = _dot(steps, steps)
         for index, branch in enumerate(self.variant.unknowns):
             if branch in self.equations.junctions:
-                slope = self.equations.junctions[branch][1]
-                free = larger(self._knee(branch) - self.unknowns[index], 2 * slope)
-                steps[index] = when(
-                    steps[index] > free, free + slope * log(1 + (steps[index] - free) / slope), steps[index]
-                )
-        return steps, []
-
-    def responses(self) -> tuple[list[Expr], list[str]]:
-        """At each terminal, the quantity that is not forced."""
-        return self.response, []
+                slope, wanted = self.equations.junctions[branch][1], steps[index]
+                free = larger(self.symbols[f"knee{index}"] - self.unknowns[index], 2 * slope)
+                steps[index] = when(wanted > free, free + slope * log(1 + (wanted - free) / slope), wanted)
+        return [*(u + step for u, step in zip(self.unknowns, steps, strict=True)), length, *responses], []
 
     def response_slopes(self) -> tuple[list[Expr], list[str]]:
-        names = self._parameters_in(self.mismatch)
-        shifts = {name: self._shift_of_unknowns(name) for name in names}
-        outputs = []
-        for response in self.response:
-            gradient = [response.diff(u) for u in self.unknowns]
-            outputs += [response.diff(self.symbols[name]) + _dot(gradient, shifts[name]) for name in names]
+        """For each response its derivatives by the parameters, and then a zero for those it lacks."""
+        names, outputs = self._parameters_in(list(self._physics.values())), []
+        by_physics = list(zip(*map(self._weights, self._mismatch), strict=True))
+        for response in self._response:
+            gradient = [self._slope(response, u) for u in self.unknowns]
+            adjoint = [_dot(gradient, column) for column in zip(*self._inverse_jacobian, strict=True)]
+            weights = [
+                own - _dot(adjoint, rows)
+                for own, rows in zip(self._weights(response), by_physics, strict=True)
+            ]
+            outputs += [
+                *(sympify(_dot(weights, self._changes(self.symbols[name]))) for name in names),
+                sympify(0),
+            ]
         return outputs, names
 
     def unknown_slopes(self) -> tuple[list[Expr], list[str]]:
-        names = self._parameters_in(self.mismatch)
+        names = self._parameters_in(list(self._physics.values()))
         return [shift for name in names for shift in self._shift_of_unknowns(name)], names
 
     def linear(self) -> tuple[list[Expr], list[str]]:

@@ -26,17 +26,23 @@ def small_signal_value(kind: Indices, frequency: Floats, own: Complexes, transfe
 
 class _DcPart:
     def __init__(self, readings: Readings, chosen: Indices) -> None:
-        points, self._point = np.unique(readings.point[chosen], return_inverse=True)
-        self._terminal, other = readings.terminal[chosen], readings.other[chosen]
-        self._flat = self._point * len(readings.model.terminals) + self._terminal
-        self._reference = np.where(other < 0, 0, readings.bias.level[readings.point[chosen], other])
-        self._solver = Solver(readings.model, readings.polarity, readings.bias[points])
+        point, other = readings.point[chosen], readings.other[chosen]
+        used = np.zeros(len(readings.curve), bool)
+        used[point] = True
+        self._flat = (used.cumsum() - 1)[point] * len(readings.model.terminals) + readings.terminal[chosen]
+        self._reference = np.where(other < 0, 0, readings.bias.level[point, other])
+        bias = readings.bias if used.all() else readings.bias[np.flatnonzero(used)]
+        self._solver = Solver(readings.model, readings.polarity, bias)
+        self._asked: object = None
 
     def modelled(self, values: Mapping[str, float]) -> Floats:
-        return self._solver.solve(values).take(self._flat) - self._reference
+        modelled: Floats = self._solver.solve(values).take(self._flat) - self._reference
+        return modelled
 
     def slopes(self, names: Sequence[str]) -> Floats:
-        return self._solver.slopes(names, self._point, self._terminal)
+        if self._asked != (asked := (self._solver.variant, names)):
+            self._asked, self._places = asked, self._solver.slope_places(names, self._flat)
+        return self._solver.slopes(self._places)
 
 
 class _SmallSignalPart:
@@ -104,23 +110,21 @@ class DeviceFit:
     def problem(self, given: Mapping[str, float], variables: Sequence[Variable]) -> Problem:
         """`given` holds the parameters that stay as they are; the others are at their defaults."""
         names = [variable.name for variable in variables]
-        followers = [
-            p for p in self.model.parameters if p.follows in names and p.name not in {*names, *given}
-        ]
+        leaders = {n: by for n, by in self.model.leaders.items() if by in names and n not in {*names, *given}}
 
         def evaluate(values: Floats) -> tuple[Floats, Callable[[], Floats]]:
             modelled = self.modelled({**given, **dict(zip(names, values.tolist(), strict=True))})
             residuals = (modelled - self.measured) * self._scale
-            unsolved = ~np.isfinite(residuals)
+            (unsolved,) = (~np.isfinite(residuals)).nonzero()
             residuals[unsolved] = UNSOLVED
 
             def jacobian() -> Floats:
-                wanted = names + [parameter.name for parameter in followers]
-                slopes = self._joined([part.slopes(wanted) for _, part in self._parts])
-                for column, parameter in enumerate(followers, len(names)):
-                    slopes[:, names.index(parameter.follows)] += slopes[:, column]
+                slopes = self._joined([part.slopes([*names, *leaders]) for _, part in self._parts])
+                for column, leader in enumerate(leaders.values(), len(names)):
+                    slopes[:, names.index(leader)] += slopes[:, column]
                 slopes[unsolved] = 0
-                return slopes[:, : len(names)] * self._scale[:, None]
+                slopes *= self._scale[:, None]
+                return slopes[:, : len(names)]
 
             return residuals, jacobian
 

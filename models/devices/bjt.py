@@ -133,5 +133,6 @@ BJT = Model(
     PARAMETERS,
     unknowns,
     equations,
+    is_smooth=True,
     switches=("IRB", "RCO"),
 )

@@ -56,14 +56,19 @@ def _sum_of_squares(residuals: Floats) -> float:
 class _Linearised:
     """The normal equations at x. Parameters that press against a bound stay there."""
 
-    def __init__(self, jacobian: Floats, residuals: Floats, x: Floats, space: Coordinates) -> None:
-        self.normal, self.gradient = jacobian.T @ jacobian, jacobian.T @ residuals
+    def __init__(
+        self, jacobian: Floats, slopes: Floats, residuals: Floats, x: Floats, space: Coordinates
+    ) -> None:
+        """`slopes` turn the Jacobian's values into coordinates."""
+        self.normal = (jacobian.T @ jacobian) * slopes * slopes[:, None]
+        self.gradient = (residuals @ jacobian) * slopes
         self._down, self._up = space.low - x, space.high - x
         self._held = np.where(self.gradient > 0, self._down, self._up) == 0
         self._rounding = 1e-14 * self.normal.diagonal()
 
     def _solve(self, damping: float, held: NDArray[np.bool_], step: Floats) -> Floats:
-        system = self.normal + np.diag(damping + self._rounding)
+        system = self.normal.copy()
+        system.flat[:: len(held) + 1] += damping + self._rounding
         if not held.any():
             return np.asarray(np.linalg.solve(system, -self.gradient), float)
         system[held] = np.eye(len(held))[held]
@@ -118,36 +123,37 @@ def _minimise(problem: Problem, settings: Settings) -> Solution:
     while not converged and isfinite(cost) and iterations < settings.iterations:
         if local is None:
             if not reused:
-                jacobian = jacobian_here() * space.slopes(values)
+                jacobian, slopes = jacobian_here(), space.slopes(values)
                 jacobians += 1
-            local = _Linearised(jacobian, residuals, x, space)
-            if not np.isfinite(local.normal).all():
-                break
-            if not reused and local.best_gain() <= settings.tolerance * cost:
-                converged = True
+            local = _Linearised(jacobian, slopes, residuals, x, space)
+            if not isfinite(local.normal.trace()):
                 break
         step, damping = _damped_step(local, damping, settings.long_step)
+        expected, negligible = local.gain(step), settings.tolerance * cost
+        if not reused and expected <= negligible and local.best_gain() <= negligible:
+            converged = True
+            break
         trial = np.minimum(np.maximum(x + step, space.low), space.high)
         trial_values = space.values(trial)
         trial_residuals, trial_jacobian = problem.evaluate(trial_values)
-        gain, expected = cost - _sum_of_squares(trial_residuals), local.gain(step)
+        trial_cost = _sum_of_squares(trial_residuals)
+        gain = cost - trial_cost
         iterations += 1
 
         if gain > 0:
-            idle = idle + 1 if gain <= settings.tolerance * cost else 0
+            idle = idle + 1 if gain <= negligible else 0
             # A Jacobian that foretold the gain is good for one more step, after Broyden's correction.
             reused = settings.reuse_jacobian and not reused and not idle and abs(gain / expected - 1) < 0.1
             if reused:
-                jacobian = jacobian + np.outer(
-                    trial_residuals - residuals - jacobian @ step, step / (step @ step)
-                )
+                surprise = trial_residuals - residuals - jacobian @ (slopes * step)
+                jacobian = jacobian + np.outer(surprise, step / (step @ step) / slopes)
             x, values, residuals, jacobian_here = trial, trial_values, trial_residuals, trial_jacobian
-            cost, damping, local = _sum_of_squares(residuals), max(damping / FACTOR, LEAST_DAMPING), None
+            cost, damping, local = trial_cost, max(damping / FACTOR, LEAST_DAMPING), None
             converged = idle >= PATIENCE
         elif reused:
             jacobian_here, reused, local = problem.evaluate(values)[1], False, None
         else:
-            converged = bool(np.abs(step).max() < 1e-14 or 0 <= expected < 1e-3 * settings.tolerance * cost)
+            converged = bool(np.abs(step).max() < 1e-14 or 0 <= expected < 1e-3 * negligible)
             damping = _effective(local, step, damping) * FACTOR
 
     at_bound = np.minimum(x - space.low, space.high - x) < 1e-9

@@ -61,6 +61,14 @@ class Coordinates:
         if normalise:
             size = np.where(self._logarithmic | (start == 0), 1.0, np.abs(start))
             self._span = np.where(np.isfinite(ends[1] - ends[0]), ends[1] - ends[0], size)
+        is_inverse = self._power < 0
+        self._slope_terms = self._span * np.array(
+            [
+                np.where(self._logarithmic, self._offset * ~is_inverse, 1.0),
+                self._logarithmic * self._power,
+                -self._offset * is_inverse,
+            ]
+        )
         self.low, self.high = ends / self._span
         self.start = self.of(start).clip(self.low, self.high)
 
@@ -79,6 +87,6 @@ class Coordinates:
 
     def slopes(self, values: Floats) -> Floats:
         """d value / d coordinate."""
-        of_log = np.where(self._power < 0, -values * (1 + self._offset * values), values + self._offset)
-        slopes: Floats = np.where(self._logarithmic, of_log, 1.0) * self._span
+        constant, linear, square = self._slope_terms
+        slopes: Floats = constant + values * (linear + values * square)
         return slopes

@@ -10,6 +10,7 @@ from gummel.models.devices import MODELS
 from gummel.models.dialects import check_dialect
 from gummel.pipeline.device_card import Progress
 from gummel.pipeline.engines import RF_MODELS, Outcome
+from gummel.pipeline.errors import InputError
 from gummel.pipeline.inputs import prepared
 from gummel.pipeline.options import Options
 from gummel.pipeline.recipes.reader import parse_recipe
@@ -27,6 +28,8 @@ from gummel.pipeline.wafer.workers import Crew
 
 def _job(options: Options, text: tuple[str, str], dummies: Mapping[str, Sequence[Measurement]]) -> Job:
     """What is wrong for every die is refused here."""
+    if options.card:
+        raise InputError("--card fits one device: choose one of the wafer's dies with --die")
     recipe = None if options.model in RF_MODELS else parse_recipe(text[0], options.model, text[1])
     if recipe is None:
         choices_of(options)

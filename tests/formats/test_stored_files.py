@@ -90,7 +90,7 @@ def test_a_newer_format_is_refused(gummel, tmp_path, monkeypatch, name, command)
     monkeypatch.chdir(shutil.copytree(Path(__file__).parent / "1" / "diode", tmp_path / "copy"))
     if name == "run.h5":
         with h5py.File(name, "r+") as file:
-            file.attrs["version"] = 999
+            file.attrs["format_version"] = 999
     else:
         text = Path(name).read_text("utf-8")
         Path(name).write_text(

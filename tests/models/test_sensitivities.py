@@ -33,7 +33,7 @@ def test_slopes_agree_with_finite_differences(model):
         return solver.solve({**card.all_values, **changed}).ravel(), SmallSignal(solver, np.array([1e8]))
 
     responses, signal = evaluate()
-    dc = solver.slopes(names, *np.divmod(np.arange(level.size), level.shape[1]))
+    dc = solver.slopes(solver.slope_places(names, np.arange(level.size)))
     entries, pairs = signal.entry_slopes(names), np.ndindex(signal.y.shape[2:])
     influences = [
         signal.influence(np.full(len(RAMP), row), np.full(len(RAMP), column)) for row, column in pairs

@@ -210,7 +210,10 @@ def test_plans_as_windows_saves_them(tmp_path, mark, encoding):
     assert read_plan(tmp_path / "p.toml").device.temperature == 27
 
 
-def test_a_legacy_code_page_is_named_with_its_line(tmp_path):
-    (tmp_path / "p.toml").write_bytes(PLAN.encode("cp1252"))
-    with pytest.raises(PlanError, match=r"p.toml:5: is not UTF-8"):
-        read_plan(tmp_path / "p.toml")
+def test_a_legacy_code_page_reads_the_same(tmp_path):
+    (tmp_path / "legacy.toml").write_bytes(PLAN.encode("cp1252"))
+    (tmp_path / "clean.toml").write_bytes(PLAN.encode())
+    assert PLAN.encode("cp1252") != PLAN.encode()
+    assert (
+        read_plan(tmp_path / "legacy.toml").document.data == read_plan(tmp_path / "clean.toml").document.data
+    )

@@ -19,7 +19,7 @@ def test_the_example_finds_the_benchs_layout(gummel, tmp_path):
         == 0
     )
     result = read_result(tmp_path)
-    assert any("open-short" in warning for warning in result.warnings)
+    assert "open-short" in result.stages[0].name
     assert result.parameters["Rg"].zero_bias == pytest.approx(PAPER["Rg"], rel=0.05)
     assert len(result.biases) == 8
     for point in result.biases:
