@@ -31,8 +31,19 @@ def _encode(text: str) -> NDArray[Any]:
     return np.array(data, h5py.string_dtype("utf-8", max(len(data), 1)))
 
 
+def _attribute(item: Any, key: str) -> Any:
+    """Fixed-length text is read directly, in a third of the time that `attrs` takes to find its type."""
+    attribute = h5py.h5a.open(item.id, key.encode())
+    kind = attribute.get_type()
+    if isinstance(kind, h5py.h5t.TypeStringID) and not kind.is_variable_str() and attribute.shape == ():
+        text = np.zeros((), f"S{kind.get_size()}")
+        attribute.read(text, kind)
+        return text[()]
+    return item.attrs[key]
+
+
 def _text(item: Any, key: str) -> str:
-    value = item.attrs[key]
+    value = _attribute(item, key)
     return value if isinstance(value, str) else bytes(value).decode("utf-8", "surrogatepass")
 
 
@@ -158,8 +169,8 @@ def _check_claim(array: Any) -> None:
 
 def _child(group: Any, key: str) -> Any:
     """A member whose data lie in this file: a run must not make us read any other."""
-    link = group.get(key, getlink=True)
-    if link is None or isinstance(link, h5py.HardLink):
+    links, name = group.id.links, key.encode()
+    if not links.exists(name) or links.get_info(name).type == h5py.h5l.TYPE_HARD:
         item = group[key]
         if not (isinstance(item, h5py.Dataset) and (item.external or item.is_virtual)):
             if isinstance(item, h5py.Dataset):
@@ -173,7 +184,7 @@ def _members(group: Any) -> list[tuple[str, Any]]:
 
 
 def _number(item: Any, key: str) -> float | None:
-    return float(item.attrs[key]) if key in item.attrs else None
+    return float(item.attrs[key]) if h5py.h5a.exists(item.id, key.encode()) else None
 
 
 def _mapping(item: Any, key: str) -> dict[str, str]:
