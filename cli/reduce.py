@@ -58,9 +58,7 @@ def reduce(
     expansion: Annotated[str, typer.Option(metavar="HZ", help="Where Arnoldi matches moments.")] = "0",
     ports: Annotated[
         str | None,
-        typer.Option(
-            metavar="KIND", help="What the matrices give: impedance (the default), admittance or transfer."
-        ),
+        typer.Option(metavar="KIND", help="What the matrices give: impedance, admittance or transfer."),
     ] = None,
 ) -> None:
     """Reduce a large passive structure to a small SPICE subcircuit.

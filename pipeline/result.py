@@ -111,6 +111,10 @@ class Result(Strict):
     verdict: Verdict
     error: Error
     noise: float | None = None
+    # Of a netlist against S-parameters: the cost Q, and the worst errors of magnitude and phase.
+    q: float | None = None
+    worst_db: float | None = None
+    worst_degrees: float | None = None
     warnings: list[str]
     parameters: dict[str, ParameterResult]
     correlations: dict[str, dict[str, float]]

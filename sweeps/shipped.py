@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from gummel.datasets.files import make_folder
 from gummel.sweeps.document import suggestion
 from gummel.sweeps.errors import PlanError
 
@@ -26,7 +27,7 @@ def copy_example(name: str, folder: str | os.PathLike[str]) -> list[Path]:
     for copy in copies:
         if os.path.lexists(copy):
             raise PlanError(f"{copy}: exists already and is never overwritten; choose another folder")
-    Path(folder).mkdir(parents=True, exist_ok=True)
+    make_folder(Path(folder))
     for copy, file in copies.items():
         copy.write_bytes(file.read_bytes())
     return list(copies)

@@ -138,6 +138,8 @@ class _Reader:
 
     def text(self, path: Path, where: str) -> str:
         try:
+            if path.is_dir():
+                raise NetlistError(f"{where}: is a folder, not a netlist")
             if not path.is_file():
                 raise NetlistError(f"{where}: there is no such file")
             with path.open("rb") as file:

@@ -6,7 +6,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from gummel.datasets import Measurement, load
-from gummel.datasets.files import PathLike, publish
+from gummel.datasets.files import PathLike, make_folder, publish
 from gummel.datasets.limits import read_text
 from gummel.datasets.loading import input_files
 from gummel.models import SimulationError
@@ -99,6 +99,8 @@ def _run(
 ) -> Result:
     subject = _subject(source, sources, plan, options)
     replay = _replay(source, sources, plan, options, out)
+    if out is not None:
+        make_folder(Path(out))  # a bad folder is refused before the fit, not after
     try:
         found = identified(subject, search(subject, plan, options, progress))
     except SimulationError as error:

@@ -60,7 +60,7 @@ def _sweep(measurement: Measurement, netlist: Netlist, ranges: Ranges) -> Sweep 
         return None
     if len(matrix.z0) != len(netlist.ports):
         raise InputError(
-            f"{where}: has {len(matrix.z0)} ports, but {netlist.source.name} has {len(netlist.ports)}"
+            f"{where}: is a {len(matrix.z0)}-port, but {netlist.source.name} is a {len(netlist.ports)}-port"
         )
     columns = {name: column.values for name, column in measurement.columns.items()}
     biases = np.flatnonzero(within(columns, measurement.biases, ranges))

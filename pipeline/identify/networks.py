@@ -117,8 +117,11 @@ def simulate(
 
 def read_npz(path: Path) -> Measurement:
     """Arrays `f`, `s` and `z0`, as `simulate` writes them."""
+    if not zipfile.is_zipfile(data := io.BytesIO(path.read_bytes())):  # numpy would advise to unpickle it
+        raise InputError(f"{path}: is not an .npz file, as numpy.savez writes it")
+    data.seek(0)
     try:
-        with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as arrays:
+        with np.load(data, allow_pickle=False) as arrays:
             newer = bool(arrays.get("format", 1) > 1)
             f, s, z0 = arrays["f"].astype(float), arrays["s"], arrays["z0"].astype(complex)
         z0 = z0[0] if z0.ndim == 2 and (z0 == z0[0]).all() else z0

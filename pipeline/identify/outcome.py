@@ -40,18 +40,17 @@ class Deviation:
 
 @dataclass(frozen=True)
 class Identified:
-    """`modelled` is for each target. Only S-parameters have `deviations` and a `q`."""
+    """`modelled` is for each target. Only S-parameters have `deviations`."""
 
     result: Result
     subject: Subject
     values: Floats
     modelled: list[NDArray[Any]]
     deviations: list[Deviation]
-    q: float | None
 
     @property
     def summary(self) -> str:
-        return _summary(self.q, self.deviations)
+        return _summary(self.result.q, self.deviations)
 
 
 def _summary(q: float | None, deviations: Sequence[Deviation]) -> str:
@@ -167,6 +166,9 @@ def identified(subject: Subject, found: Found) -> Identified:
         type="linear" if subject.is_complex else "deck",
         verdict=verdict,
         error=error,
+        q=q,
+        worst_db=max((float(d.decibels) for d in deviations), default=None),
+        worst_degrees=max((float(d.degrees) for d in deviations), default=None),
         warnings=[*_warnings(found, parameters, error.rms), *subject.warnings],
         parameters=parameters,
         correlations={
@@ -177,4 +179,4 @@ def identified(subject: Subject, found: Found) -> Identified:
         starts=found.starts,
         card=_netlist_text(subject, found, remarks),
     )
-    return Identified(result, subject, found.values, modelled, deviations, q)
+    return Identified(result, subject, found.values, modelled, deviations)

@@ -9,7 +9,7 @@ from gummel.datasets.files import PathLike, make_folder
 from gummel.models.reduction.errors import StructureError, ToleranceError
 from gummel.models.reduction.limits import MAX_ORDER
 from gummel.models.reduction.projection import reduce_system
-from gummel.models.reduction.system import PORTS, Band, Floats, Ports
+from gummel.models.reduction.system import PORTS, Band, Ports
 from gummel.models.reduction.vector_fit import fit_network
 from gummel.pipeline.errors import FitError, InputError
 from gummel.pipeline.reduce.result import Reduction, summarise, write
@@ -89,8 +89,9 @@ def reduce_model(
                 raise InputError(
                     f"{place}--method, --samples, --expansion and --ports do not apply to S-parameters"
                 )
-            outcome = fit_network(read_network(paths[0], band), order=order, tolerance=tolerance)
-            result = summarise(outcome, name, None, False, _beyond_the_data(band, outcome.frequency))
+            network, warnings = read_network(paths[0], band)
+            outcome = fit_network(network, order=order, tolerance=tolerance)
+            result = summarise(outcome, name, None, False, warnings)
         else:
             if band is None or band[0] < 1 / _HIGHEST:
                 raise InputError(
@@ -117,10 +118,3 @@ def reduce_model(
     if out is not None:
         write(result, reduction_page(name, result, outcome), Path(out))
     return result
-
-
-def _beyond_the_data(band: Band | None, frequency: Floats) -> list[str]:
-    low, high = frequency[0], frequency[-1]
-    if band and (0 < band[0] < low / 1.1 or band[1] > high * 1.1):
-        return [f"the data span only {low:.4g} to {high:.4g} Hz of the band"]
-    return []

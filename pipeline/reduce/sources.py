@@ -15,6 +15,7 @@ from gummel.models.circuits.formulas import Value
 from gummel.models.circuits.netlist import GROUND, Element, Netlist
 from gummel.models.circuits.parser import read_netlist
 from gummel.models.circuits.source import NetlistError
+from gummel.models.reduction.drives import is_driven_by_voltages
 from gummel.models.reduction.filaments import filament_system
 from gummel.models.reduction.matrices import make_system
 from gummel.models.reduction.system import Band, Ports, System
@@ -40,8 +41,8 @@ def is_measured(paths: Sequence[Path]) -> bool:
     return len(paths) == 1 and bool(_MEASURED.fullmatch(paths[0].suffix))
 
 
-def read_network(path: Path, band: Band | None) -> Any:
-    """The S-parameters within the band, at rising frequencies and real reference impedances."""
+def read_network(path: Path, band: Band | None) -> tuple[Any, list[str]]:
+    """The S-parameters within the band, at rising frequencies and real references, and any warning."""
     found = [measurement for measurement in load(path) if measurement.frequency is not None]
     if (count := sum(measurement.biases for measurement in found)) != 1:
         raise InputError(
@@ -61,7 +62,9 @@ def read_network(path: Path, band: Band | None) -> Any:
         raise InputError(f"{path}: the S-parameters at {network.f[wrong.argmax()]:.4g} Hz are not finite")
     if network.z0.imag.any():
         network.renormalize(50)
-    return network
+    if band and (0 < low < frequency[0] / 1.1 or high > frequency[-1] * 1.1):
+        return network, [f"the data span only {network.f[0]:.4g} to {network.f[-1]:.4g} Hz of the band"]
+    return network, []
 
 
 def _driven_by_voltage(netlist: Netlist) -> System:
@@ -94,8 +97,13 @@ def from_matrices(matrices: Mapping[str, Any], ports: Ports | None) -> Structure
     given = dict(matrices)
     stated = given.pop("ports", None)
     system = make_system(ports or stated, **given)
+    if ports or stated or system.ports == "transfer":
+        return Structure(system)
+    if is_driven_by_voltages(system):
+        found = "the inputs are taken as port voltages, since they drive voltage sources of nodal equations"
+        return Structure(replace(system, ports="admittance"), warnings=(f"{found}; --ports overrides this",))
     assumed = "the inputs are taken as port currents; if they are voltages, add --ports admittance"
-    return Structure(system, warnings=() if ports or stated or system.ports == "transfer" else (assumed,))
+    return Structure(system, warnings=(assumed,))
 
 
 def _is_market(path: Path) -> bool:

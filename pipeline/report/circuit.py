@@ -94,7 +94,9 @@ def circuit_report(found: Identified, result: Result) -> str:
         worst=found.summary,
         deviations={(d.target.measurement, d.target.quantity): d for d in found.deviations},
         single=[
-            (target, float(values[0])) for target, values in pairs if len(values) == 1 and found.q is None
+            (target, float(values[0]))
+            for target, values in pairs
+            if len(values) == 1 and found.result.q is None
         ],
         engineering=engineering,
         **view,

@@ -143,3 +143,9 @@ def test_a_signal_in_mid_sweep_leaves_all_outputs_off(tmp_path, number, smus, sl
         assert lab.outputs_on() == []
     assert f"stopped by {number}\nAll outputs are off." in complaints
     assert (run.returncode, [m.name for m in load(out)]) == (1, ["gummel"])
+
+
+def test_an_example_names_a_file_in_its_folders_way(gummel, tmp_path):
+    (tmp_path / "taken").write_text("mine")
+    run = gummel("example", "diode", "--out", tmp_path / "taken")
+    assert (run.status, "a file is in the way" in run.err) == (2, True)

@@ -248,3 +248,28 @@ def test_a_complex_reference_never_goes_into_touchstone(gummel, rc, tmp_path):
             (20, 1, 1),
             [30 + 20j],
         )
+
+
+def test_the_result_holds_q_and_the_worst_errors(rc, tmp_path):
+    s = rc_load()
+    s[7] *= 10 ** (0.5 / 20)
+    s[9] *= np.exp(1j * np.radians(3))
+    identify_circuit(rc, measured(s), tmp_path / "out")
+    stored = json.loads((tmp_path / "out/result.json").read_text("utf-8"))
+    expected = {"q": np.mean(abs(s - rc_load()) / abs(s)), "worst_db": 0.5, "worst_degrees": 3}
+    assert {key: stored[key] for key in expected} == near(expected, 0.02)
+
+
+def test_a_folder_or_another_file_in_an_inputs_place_is_named_as_such(rc, tmp_path):
+    with pytest.raises(ValueError, match="is a folder"):
+        simulate(tmp_path)
+    (tmp_path / "m.npz").write_text("1 2 3")
+    with pytest.raises(InputError, match=r"is not an \.npz file"):
+        identify_circuit(rc, tmp_path / "m.npz")
+
+
+def test_a_file_in_the_outputs_way_is_refused_before_the_fit(rc):
+    told = []
+    with pytest.raises(ValueError, match="a file is in the way"):
+        identify_circuit(rc, measured(rc_load()), rc / "out", progress=told.append)
+    assert (told, rc.read_text()) == ([], RC)

@@ -113,3 +113,29 @@ def test_a_touchstone_file_with_dc_and_another_reference(tmp_path, ngspice):
     frequency, admittance = ngspice_response(result)
     assert result.passive and worst(np.linalg.inv(admittance), solved(frequency, **matrices)) < 1e-3
     assert reduce_model(tmp_path / "line.s2p", order=8, out=tmp_path).order == 8
+
+
+def star(by_voltage):
+    """The nodal equations of three inductors from a port's node, 0, and two loaded nodes to node 1."""
+    branches = [(0, 1), (1, 2), (1, 3), *[(0, None)] * by_voltage]
+    incidence = np.array([[(n == a) - (n == b) for a, b in branches] for n in range(4)])
+    G = np.block([[np.diag([0, 0, 0.02, 0.01]), incidence], [-incidence.T, np.zeros((len(branches),) * 2)]])
+    C = np.diag([0, 1e-12, 1e-12, 2e-12, 1e-9, 2e-9, 3e-9, 0][: len(G)])
+    return {"G": G, "C": C, "B": -np.eye(8)[7] if by_voltage else np.eye(7)[0]}
+
+
+def test_voltage_sources_are_told_from_a_current_into_an_inductor():
+    driven, fed = (reduce_model(star(by_voltage), band=BAND, tolerance=1e-8) for by_voltage in (True, False))
+    assert (driven.ports, fed.ports) == ("admittance", "impedance")
+    assert ("port voltages" in driven.warnings[0], "port currents" in fed.warnings[0]) == (True, True)
+    np.testing.assert_allclose(driven.response(FREQUENCY) * fed.response(FREQUENCY), 1, rtol=1e-6)
+    assert reduce_model(star(True), band=BAND, order=4, ports="impedance").ports == "impedance"
+
+
+def test_only_a_band_beyond_the_data_gets_a_warning(tmp_path):
+    hertz = np.arange(1, 21) * 1e9
+    z = 10 + 2j * np.pi * hertz * 1e-9
+    skrf.Network(f=hertz, f_unit="Hz", s=(z - 50) / (z + 50)).write_touchstone(str(tmp_path / "coil"))
+    for low, warned in ((1.2e9, False), (1e8, True)):
+        result = reduce_model(tmp_path / "coil.s1p", band=(low, 2e10), tolerance=0.01)
+        assert any("span only" in warning for warning in result.warnings) == warned

@@ -56,7 +56,8 @@ def test_the_papers_transformer(ngspice):
 
 def test_mna1_needs_imaginary_parts_and_the_default_finds_that(shared, ngspice):
     path = shared / "data/slicot-mor/mna1/mna1.mat"
-    result = reduce_model(path, band=(1e6, 1e10), tolerance=1e-5, ports="admittance")
+    result = reduce_model(path, band=(1e6, 1e10), tolerance=1e-5)
+    assert result.ports == "admittance"
     assert result.order <= 60 and result.method == "complex" and result.passive
     assert slicot_error(path, result, 38) < 1e-5
     assert np.linalg.eigvalsh(result.G + result.G.T)[0] > -1e-12 and result.C.min() >= 0
