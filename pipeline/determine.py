@@ -21,6 +21,7 @@ from gummel.pipeline.select.readings import Kind
 MISFIT_SHARE = 0.02  # by which the misfit may grow in all, for a card without its doubtful parameters
 PRIOR = 0.29  # of its range: the error of a parameter of which only the bounds are known
 LINEAR_WITHIN = 0.08  # relative error up to which the linearised one is trusted
+MOST_ASYMMETRY = 0.15  # up to which dropping a parameter may part NR from NF
 VAGUE_FACTOR = 0.5  # standard error over value, for a parameter that is fitted as a logarithm
 VAGUE_SHARE = 0.125  # standard error over range, for one that is not
 
@@ -89,7 +90,15 @@ def _without(state: State, name: str, solution: Solution) -> State:
     """What was pressed against a bound starts afresh, since the cause may be gone."""
     pressed = [v for v, at_bound in zip(state.variables.values(), solution.at_bound, strict=True) if at_bound]
     fresh = {v.name: replace(v, start=state.seeds[v.name]) for v in pressed if v.scale == "log"}
-    return replace(state, variables={**state.variables, **fresh}).without([name])
+    # SPICE has no inner base node without RB, and would ignore the other two.
+    names = [name, "RBM", "IRB"] if name == "RB" else [name]
+    return replace(state, variables={**state.variables, **fresh}).without(names)
+
+
+def _asymmetry(state: State) -> float:
+    """Both junctions of a bipolar transistor share one transport current, so NR is near NF."""
+    values = state.values
+    return abs(values.get("NR", 1.0) - values.get("NF", 1.0)) if "BR" in state.variables else 0.0
 
 
 def _honest_stderr(
@@ -122,7 +131,9 @@ def determine(state: State, fit: DeviceFit, solution: Solution) -> Determined:
         # A leakage term takes its emission coefficient with it, so it must be worth two parameters.
         is_leakage = doubtful[0] in _leakage(state, fit.model)
         worth = worth_of_a_parameter(solution) * (2 if is_leakage else 1)
-        if smaller.variables and trial.cost < max(solution.cost + worth, tolerated):
+        # Without a reverse sweep NR can mimic the collector's leakage, and would ruin reverse operation.
+        mimicked = _asymmetry(smaller) > max(_asymmetry(state) + MOST_ASYMMETRY / 3, MOST_ASYMMETRY)
+        if smaller.variables and not mimicked and trial.cost < max(solution.cost + worth, tolerated):
             relabelled = is_leakage and _is_usurped(state, fit.model, errors, solution)
             state, solution = smaller, trial
             errors = _errors(state, fit, solution)

@@ -25,6 +25,7 @@ from gummel.pipeline.recipes.schema import Recipe
 from gummel.pipeline.result import Error, ParameterResult, Result, StageRecord
 from gummel.pipeline.select.gather import listed
 from gummel.pipeline.select.readings import Readings
+from gummel.pipeline.select.sanity import check_alive
 from gummel.pipeline.select.selection import select
 from gummel.pipeline.select.setup import is_setup_key
 from gummel.pipeline.select.wiring import place_of
@@ -64,6 +65,11 @@ def _staged(
                 f"{stage.name}: {record.readings} readings"
                 + (", not kept" if record.outcome == "no better" else "")
             )
+    if not state.variables and (held := [name for name in recipe.parameters if name in fixed]):
+        raise InputError(
+            f"nothing is left to fit: {listed(held, 8)} fixed, and the {readings.kept.sum()} usable readings "
+            f"serve no other parameter of the {model.name} recipe"
+        )
     if not state.variables or readings.kept.sum() <= len(state.variables) + 2:
         raise InputError(
             f"{listed([place_of(m) for m in readings.measurements])}: too few points for any stage of the "
@@ -113,6 +119,7 @@ def _judged(result: Result, parts: Mapping[str, Error], converged: bool, warning
     return result.model_copy(update={"verdict": verdict, "warnings": warnings})
 
 
+@np.errstate(all="ignore")  # trial values may overflow, which the fit takes as a point without a solution
 def fit_device(
     measurements: Sequence[Measurement],
     recipe: Recipe,
@@ -130,6 +137,7 @@ def fit_device(
 
     warnings: list[str] = []
     readings = select(measurements, model, family, recipe, options, warnings.append)
+    check_alive(readings)
     kind = model.kinds[readings.polarity]
     progress(f"{model.name} ({kind}): {readings.kept.sum()} of {len(readings.kept)} readings are used")
     fixed = _fixed(readings, given)

@@ -75,6 +75,12 @@ class Stages:
         starts = [{n: start[n] for n in wanted if np.isfinite(start.get(n, np.nan))} for start in starts]
         return [start for index, start in enumerate(starts) if start not in starts[:index]]
 
+    def _weighed(self, stage: Stage, chosen: Mask, state: State) -> Readings:
+        if not (stage.refit and self.recipe.priority):
+            return self.readings
+        own = self.readings.without(~chosen, "of another stage")
+        return balanced(own, state.values, self.family, self.recipe)
+
     def run(self, stage: Stage, state: State) -> tuple[State, StageRecord]:
         chosen = self._chosen(stage)
         starts = self._starts(stage, chosen, state) if chosen.any() else []
@@ -87,18 +93,24 @@ class Stages:
         if not any(starts) and (stage.optional or not starts):
             return state, StageRecord(name=stage.name, outcome="no data")
 
-        readings = self.readings
-        if stage.refit and self.recipe.priority:
-            readings = balanced(
-                readings.without(~chosen, "of another stage"), state.values, self.family, self.recipe
-            )
+        readings = self._weighed(stage, chosen, state)
         fit = DeviceFit(readings, chosen)
         settings = Settings(iterations=ITERATIONS, tolerance=max(0.5 / chosen.sum(), LEAST_GAIN))
 
         def fitted(start: Mapping[str, float]) -> tuple[State, Solution]:
-            return refined(state.seeded(start, self.recipe.parameters), fit, free(start), settings, SOFTEN)
+            seeded = state.seeded(start, self.recipe.parameters)
+            if stage.refit and {"NR", "BR"} <= set(start):
+                # With no reverse sweep, NR waits at NF until the rest has settled, lest it mimic the leakage.
+                seeded = refined(seeded, fit, [n for n in free(start) if n != "NR"], settings, SOFTEN)[0]
+            return refined(seeded, fit, free(start), settings, SOFTEN)
 
         trials = [fitted(start) for start in starts]
+        if len(trials) > 1 and readings.weight[chosen].min() < self.readings.weight[chosen].min():
+            # A region may have weighed little only for want of this stage. Then it should judge the starts.
+            after = self._weighed(stage, chosen, min(trials, key=lambda trial: trial[1].cost)[0])
+            if (after.weight >= self.readings.weight)[chosen & (after.kind <= Kind.VOLTAGE)].all():
+                fit = DeviceFit(after, chosen)
+                trials = [fitted(start) for start in starts]
         # Starts come in the order of their likelihood, so a later one must be better beyond noise.
         least = min((solution for _, solution in trials), key=lambda solution: solution.cost)
         level = least.cost + worth_of_a_parameter(least)

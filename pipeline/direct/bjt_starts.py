@@ -140,6 +140,19 @@ def reverse(readings: Readings, chosen: Mask, values: Values) -> Starts:
     return starts
 
 
+def _collector_leakage(readings: Readings) -> float:
+    """What enters the collector and leaves by the base at the lowest current, if too much for an offset."""
+    flow = np.full((2, len(readings.curve)), np.nan)
+    for row, terminal in zip(flow, "cb", strict=True):
+        read = readings.is_at(Kind.CURRENT, terminal)  # also those that a stall has put under the floor
+        row[readings.point[read]] = readings.polarity * readings.value[read]
+    collector, base = flow[:, (readings.v("c", "b") > 0.1) & (flow[0] > 0)]
+    if not len(base):
+        return 0.0
+    leakage = -float(base[collector.argmin()])
+    return leakage if max(0.03 * collector.min(), 1e-9) < leakage < 1.1 * collector.min() else 0.0
+
+
 def saturation(readings: Readings, chosen: Mask, values: Values) -> Starts:
     """What reverse sweeps would give, from the base current that forward ones gain in saturation."""
     points = readings.points_of(chosen)
@@ -152,7 +165,8 @@ def saturation(readings: Readings, chosen: Mask, values: Values) -> Starts:
     }
     saturated = points & ((vbc > 0.3) | (np.abs(vce) < 0.3)) & ~(vbc < 2 * vt)
     if not saturated.any():
-        return [start]
+        leakage = _collector_leakage(readings)
+        return [start, start | {"ISC": leakage}] if leakage else [start]
 
     ideal = values["IS"] * np.exp(np.minimum(vbc / (values["NF"] * vt), 200))
     gained = readings.i("b") - readings.i("c").clip(0) / values["BF"]
@@ -162,7 +176,10 @@ def saturation(readings: Readings, chosen: Mask, values: Values) -> Starts:
     middle = float(np.nanmedian(vbc[saturated])) if np.isfinite(vbc[saturated]).any() else 0.6
     leak = 0.1 * values["IS"] * np.exp(min(middle / vt, 200) * (1 / values["NF"] - 1 / 1.8))
     start |= {"NR": values["NF"], "NC": 1.8, "IKR": values["IKF"] or peak}
-    return [start | {"BR": beta, "ISC": leak / beta} for beta in betas]
+    starts = [start | {"BR": beta, "ISC": leak / beta} for beta in betas]
+    if not (points & (vce < -0.1)).any():  # what is gained may as well be leakage, over a low knee
+        starts.append(start | {"BR": 10 * betas[0], "ISC": 8 * leak / betas[0], "IKR": peak / 30})
+    return starts
 
 
 def crowding(readings: Readings, chosen: Mask, values: Values) -> Starts:

@@ -9,6 +9,7 @@ from gummel.pipeline.select.readings import Kind, Series
 from gummel.pipeline.select.wiring import Wired, read_column, wrong_device
 
 _ANODE_AND_CATHODE = (("vp", "vn"), ("va", "vk"), ("va", "vc"))
+HIGHEST_FORWARD = 4.0  # V, for a junction whose capacitance can still be measured
 CONDUCTING = 1e-5  # A: more than a small junction leaks
 
 
@@ -64,6 +65,8 @@ def wire_diode(measurement: Measurement, model: Model) -> Wired:
             rises = (
                 np.median(np.nan_to_num(np.diff(capacitance) * np.diff(level))) >= 0 if len(level) > 1 else 1
             )
+            if np.abs(level).max() > max(HIGHEST_FORWARD, 0.75 * np.ptp(level)):
+                rises = level[np.abs(level).argmax()] < 0  # also where the capacitance hardly changes
             sign = sign or (1 if rises else -1)
             series.append(Series(name, Kind.CAPACITANCE, 0, 1))
     levels = np.column_stack([(sign or 1) * level, np.zeros(len(level))])

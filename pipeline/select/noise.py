@@ -12,12 +12,17 @@ LEAST_SLOPE = 4.0  # 1/V: of ln I, for an emission coefficient near 10
 SMALLEST = 8  # readings in which the search for noise begins
 
 
+def _valid(readings: Readings) -> Floats:
+    """A flagged or missing reading is a gap in its curve, and no sign of noise."""
+    return np.where(readings.kept, readings.value, np.nan)
+
+
 def _zigzag(readings: Readings) -> Floats:
     """How far a reading lies from its neighbours' mean, where the curve turns twice in a row; else NaN.
 
     A smooth curve, however steep or bent, does not do that.
     """
-    step = np.where(readings.joins_next, np.diff(readings.value, append=0), np.nan)
+    step = np.where(readings.joins_next, np.diff(_valid(readings), append=0), np.nan)
     before = np.roll(step, 1)
     turns = step * before < 0
     return np.where(turns & (np.roll(turns, 1) | np.roll(turns, -1)), np.abs(step - before) / 2, np.nan)
@@ -43,7 +48,7 @@ def _irregular(readings: Readings, drive: Floats) -> Floats:
     One that stalls is offset or leakage, all of it. One that bends more than two junctions' laws can
     where they meet is noisy by that much.
     """
-    value, run = readings.value, np.where(readings.joins_next, np.diff(drive, append=np.nan), np.nan)
+    value, run = _valid(readings), np.where(readings.joins_next, np.diff(drive, append=np.nan), np.nan)
     with np.errstate(all="ignore"):
         slope = np.diff(np.log(np.abs(value)), append=np.nan) / run
         stalls = (np.abs(run) > 1e-3) & (slope < LEAST_SLOPE) & (drive > -0.1)

@@ -13,7 +13,7 @@ from gummel.pipeline.direct.family import Family
 from gummel.pipeline.errors import InputError
 from gummel.pipeline.options import Options
 from gummel.pipeline.recipes.schema import Recipe, Region
-from gummel.pipeline.select import capacitance, noise
+from gummel.pipeline.select import capacitance, noise, sanity
 from gummel.pipeline.select.gather import Warn, gather, listed
 from gummel.pipeline.select.readings import Kind, Mask, Readings
 from gummel.pipeline.select.regions import known_quantity, within_polygon, within_ranges
@@ -106,7 +106,7 @@ def select(
     warn: Warn,
 ) -> Readings:
     measurements = with_fixed_biases(measurements, model, options.fixed, warn)
-    readings = _wired(measurements, model, family, options, warn)
+    readings = sanity.passive(_wired(measurements, model, family, options, warn), warn)
     _check_enough(readings)
     has_dc = (readings.kept & (readings.kind <= Kind.VOLTAGE)).any()
     polarity = (
@@ -116,6 +116,7 @@ def select(
     )
     readings = replace(readings, polarity=polarity if polarity in model.kinds else 1)
 
+    readings = sanity.below_limits(readings, family.drive(readings))
     readings = _above_floor(readings, family, options.floor)
     readings = capacitance.facing_forward(readings, family.junctions, warn)
     readings = capacitance.of_one_size(readings, family.junctions, warn)

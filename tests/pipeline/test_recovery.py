@@ -185,3 +185,32 @@ def test_further_starts_agree_and_repeat():
     assert first.starts.tried == 6
     assert first.starts.agreeing >= 4
     assert first == second
+
+
+def output_curves(card, read, **base):
+    ((name, levels),) = base.items()
+    vc, level, curve = synthetic.grid(np.linspace(0, 5, 26), levels)
+    return [synthetic.dc(card, "output", read, curve, vc=vc, **{name: level})]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_output_curves_alone_do_not_take_leakage_for_nr(seed):
+    card = paper_card("KC508")
+    result = fit_like(card, noisy(output_curves(card, "ic ib", vb=[0.61, 0.64, 0.67, 0.7]), seed=seed))
+    assert result.error.rms <= AT_THE_NOISE
+    assert deviations(result, card)["NR"] <= 4
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rbm_is_never_written_without_rb(seed):
+    card = paper_card("KT391")
+    result = fit_like(card, noisy(output_curves(card, "ic ib", vb=[0.41, 0.44, 0.47, 0.5]), seed=seed))
+    assert "RBM=" not in result.card or "RB=" in result.card
+
+
+def test_a_leaky_collector_in_a_gummel_plot():
+    card = paper_card("KT391")
+    plot = synthetic.dc(card, "gummel", "ic ib", vb=np.linspace(0.1, 0.55, 41), vc=2.0)
+    result = fit_like(card, noisy([plot], seed=1))
+    assert result.error.rms <= AT_THE_NOISE
+    assert result.parameters["ISC"].value == pytest.approx(1e-7, rel=0.15)

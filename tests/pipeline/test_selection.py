@@ -137,3 +137,69 @@ def test_stated_uncertainties_weigh_the_readings():
     )
     assert plain.result.sweeps[0].error.rms > 2
     assert weighted.result.sweeps[0].error.rms < 0.4
+
+
+def test_missing_readings_are_no_sign_of_noise():
+    gaps = np.isin(np.arange(len(V)), [5, 20])
+    flagged = Column(np.where(gaps, np.nan, CURRENT), "A", flags=np.where(gaps, Flag.OVERFLOW, 0))
+    whole = table(v_=V, i=CURRENT)
+    device = fit([replace(whole, columns={**whole.columns, "i": flagged})], "diode")
+    assert device.readings.kept.tolist() == (fit([whole], "diode").readings.kept & ~gaps).tolist()
+
+
+def test_compliance_is_found_without_flags():
+    limit = CURRENT[-8]
+    device = fit([table(v_=V, i=CURRENT.clip(max=limit))], "diode")
+    assert left_out(device, "held at a limit").tolist() == list(range(len(V) - 8, len(V)))
+    assert device.result.parameters["RS"].value == pytest.approx(4, rel=0.2)
+
+
+SCATTER = np.random.default_rng(0).normal(1, 0.005, 60)
+CURVE = np.repeat(range(4), 15)
+DRAIN, GATE = np.tile(np.linspace(0.2, 3, 15), 4), np.repeat([0.6, 0.7, 0.8, 0.9], 15)
+
+
+@pytest.mark.parametrize(
+    ("measurement", "model", "cause"),
+    [
+        (table(v_=V, i=V / 470 * SCATTER), "diode", "resistor of 4[67]. Ω"),
+        (table(i_=CURRENT, v=2 * CURRENT), "diode", "resistor of 2 Ω"),
+        (table(curve=CURVE, vd_=DRAIN, vg_=GATE, id=DRAIN / 50), "mos3", "resistor of 50 Ω"),
+        (table(curve=CURVE, vc_=DRAIN, vb_=GATE, ic=0.1 * SCATTER), "bjt", "as with a short"),
+        (table(v_=0.6, i=1e-3 * SCATTER), "diode", "at one bias"),
+    ],
+)
+def test_what_is_no_device_is_refused(measurement, model, cause):
+    with pytest.raises(InputError, match=cause):
+        fit([measurement], model)
+
+
+def test_fixing_everything_is_named_as_the_cause():
+    fixed = dict.fromkeys(("IS", "ISR"), 1e-12) | dict.fromkeys(("N", "NR", "RS", "IKF"), 2)
+    with pytest.raises(InputError, match="nothing is left to fit"):
+        fit([table(v_=V, i=CURRENT)], "diode", fixed=fixed)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_flat_c_v_sweep_is_in_reverse_bias(seed):
+    capacitance = 1e-11 * np.random.default_rng(seed).normal(1, 0.005, 30)
+    result = fit([table(v_=np.linspace(-10, 0.3, 30), c=capacitance)], "diode").result
+    assert result.verdict == "good"
+    assert result.parameters["CJO"].value == pytest.approx(1e-11, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("supply", "sense", "warning"), [(9, -1, "taken as reversed"), (-9, 1, "is left out")]
+)
+def test_a_channel_that_delivers_power_has_a_wrong_sign(supply, sense, warning):
+    def current(vgs, vsd):
+        pinched = np.minimum(vsd, 2 - vgs)
+        return 1e-3 * pinched * (2 * (2 - vgs) - pinched)
+
+    vgs = np.linspace(0, 1.8, 30)
+    output = table("output", CURVE, vd_=-DRAIN, vg_=GATE, id=-current(GATE, DRAIN))
+    transfer = table("transfer", vg_=vgs, vd_=supply, id=sense * current(vgs, 9))
+    result = fit([output, transfer], "jfet", floor=1e-6).result
+    assert (result.type, result.verdict) == ("pjf", "good")
+    assert result.parameters["VTO"].value == pytest.approx(-2, rel=0.01)
+    assert warning in " ".join(result.warnings)
