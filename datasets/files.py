@@ -29,11 +29,18 @@ def sync_folder(folder: Path) -> None:
             os.close(handle)
 
 
+def check_folder(folder: Path) -> None:
+    """Refuse, before long work and without making it, a folder that could not be written to."""
+    nearest = next((place for place in (folder, *folder.parents) if os.path.lexists(place)), folder)
+    if not nearest.is_dir():
+        raise DataError(f"{folder}: a file is in the way of this folder")
+    if not os.access(nearest, os.W_OK):
+        raise DataError(f"{folder}: no permission to write in {nearest}")
+
+
 def make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError):
-        raise DataError(f"{folder}: a file is in the way of this folder") from None
+    check_folder(folder)
+    folder.mkdir(parents=True, exist_ok=True)
 
 
 def refuse_existing(path: Path) -> None:

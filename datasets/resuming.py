@@ -33,10 +33,10 @@ class RunClaim(RunWriter):
         self.finished = self.begun = False
 
     def __enter__(self) -> Self:
-        if not self._resume:
-            refuse_existing_run(self.path, "choose another name, or go on with it by --resume")
         if self.path.is_dir():
             raise DataError(f"{self.path}: is a folder; give the name of the run's file")
+        if not self._resume:
+            refuse_existing_run(self.path, "choose another name, or go on with it by --resume")
         if self._folder.exists() or not (self.path.is_file() and run_is_complete(self.path)):
             make_folder(self.path.parent)
             self._claim(exist_ok=self._resume)

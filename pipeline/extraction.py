@@ -7,7 +7,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from gummel.datasets import Measurement
-from gummel.datasets.files import PathLike, publish
+from gummel.datasets.files import PathLike, check_folder, publish
 from gummel.datasets.limits import read_text
 from gummel.datasets.loading import input_files
 from gummel.pipeline.device_card import Progress
@@ -108,6 +108,8 @@ def run(
     """`recipe` is its text and the name by which errors cite it. `notices` lead the warnings."""
     engine, notices = engine_for(options, recipe), list(notices)
     replay = _replay(sources, dummies or {}, options, recipe[0], out)
+    if out is not None:
+        check_folder(Path(out))
     with closing(Crew(jobs, scheduler)) as crew:
         if options.die is None and any(map(is_wafer_run, sources)):
             crew.start_early()

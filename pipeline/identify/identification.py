@@ -6,7 +6,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from gummel.datasets import Measurement, load
-from gummel.datasets.files import PathLike, make_folder, publish
+from gummel.datasets.files import PathLike, check_folder, publish
 from gummel.datasets.limits import read_text
 from gummel.datasets.loading import input_files
 from gummel.models import SimulationError
@@ -100,7 +100,7 @@ def _run(
     subject = _subject(source, sources, plan, options)
     replay = _replay(source, sources, plan, options, out)
     if out is not None:
-        make_folder(Path(out))  # a bad folder is refused before the fit, not after
+        check_folder(Path(out))
     try:
         found = identified(subject, search(subject, plan, options, progress))
     except SimulationError as error:

@@ -249,3 +249,14 @@ def test_replay_refuses_what_is_no_result(gummel, tmp_path, text, message):
     (tmp_path / "result.json").write_text(text)
     outcome = gummel("replay", tmp_path / "result.json", "--out", tmp_path / "again")
     assert (outcome.status, message in outcome.err) == (2, True)
+
+
+def test_an_output_folder_that_cannot_be_made_is_refused_before_the_fit(gummel, tmp_path):
+    (tmp_path / "taken").write_text("kept")
+    outcome = gummel(
+        "extract", diode_file(tmp_path), "--model", "diode", "--out", tmp_path / "taken" / "card"
+    )
+    assert outcome.status == 2
+    assert "a file is in the way" in outcome.err
+    assert "joint fit" not in outcome.out + outcome.err
+    assert (tmp_path / "taken").read_text() == "kept"
