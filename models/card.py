@@ -51,7 +51,9 @@ class Card:
 
     @cached_property
     def all_values(self) -> Mapping[str, float]:
-        return with_defaults(self.model, self.values)
+        """As in SPICE, a parameter that follows another does nothing without it: RBM needs RB."""
+        values = with_defaults(self.model, self.values)
+        return values | {name: 0.0 for name, leader in self.model.leaders.items() if not values[leader]}
 
     def __getitem__(self, name: str) -> float:
         return self.all_values[parameter_named(self.model, name).name]

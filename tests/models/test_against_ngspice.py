@@ -21,6 +21,7 @@ VARIANTS = {
     "bjt": ("bjt", {}, [], True),
     "bjt with crowding": ("bjt", CROWDING, [], True),
     "bjt with RBM": ("bjt", {"RBM": (1, 8)}, [], True),
+    "bjt with RBM but no RB": ("bjt", {"RBM": (1, 8)}, ["RB"], True),
     "bjt with quasi-saturation": ("bjt", EPITAXY, [], False),
     "jfet": ("jfet", {}, [], True),
     "mos1": ("mos1", {}, [], True),
