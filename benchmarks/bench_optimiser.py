@@ -1,6 +1,7 @@
 """The optimiser on NIST's regressions beside scipy, and what each of its parts is worth."""
 
 from dataclasses import replace
+from functools import partial
 
 from timing import SHARED, fastest
 
@@ -12,7 +13,7 @@ from scipy.optimize import least_squares
 
 from gummel.pipeline.device_fit import DeviceFit
 from gummel.pipeline.fit_state import State, settings_for
-from gummel.pipeline.optimize import Problem, Settings, minimise, multistart
+from gummel.pipeline.optimize import Problem, Settings, Solution, minimise, multistart
 
 SWITCHES: dict[str, dict[str, float | bool]] = {
     "as shipped": {},
@@ -60,21 +61,22 @@ def transistor() -> None:
     variants["no relative residuals"] = (unweighted, case.recipe.parameters, {})
 
     print(f"Gummel-Poon: of {len(starts)} scattered starts, those that reach 1.2 times the noise")
-    shipped = 0.0
-    for name, (chosen, limits, changes) in variants.items():
 
-        def fit_all(chosen=chosen, limits=limits, changes=changes):
-            fits = [(State({}).seeded(start, limits), DeviceFit(chosen, chosen.kept)) for start in starts]
-            return [
-                minimise(s.problem(fit, names), replace(settings_for(fit, 0.01), **changes))
-                for s, fit in fits
-            ]
+    def fitted(start: dict[str, float], variant: str) -> Solution:
+        chosen, limits, changes = variants[variant]
+        fit = DeviceFit(chosen, chosen.kept)
+        problem = State({}).seeded(start, limits).problem(fit, names)
+        return minimise(problem, replace(settings_for(fit, 0.01), **changes))
 
-        ends, seconds = fit_all(), fastest(fit_all, 3)
-        shipped = shipped or seconds
+    # In turns for each start, so that a change in the machine's speed falls on all alike.
+    times = np.sum(
+        [[fastest(partial(fitted, start, name), 3) for name in variants] for start in starts], axis=0
+    )
+    for name, seconds in zip(variants, times, strict=True):
+        ends = [fitted(start, name) for start in starts]
         reached = sum(case.rms(dict(zip(names, end.values, strict=True))) <= 0.6 for end in ends)
         steps = np.median([end.iterations for end in ends])
-        print(f"  {name:28} {reached:3}   median steps {steps:3.0f}   time {seconds / shipped:.2f}")
+        print(f"  {name:28} {reached:3}   median steps {steps:3.0f}   time {seconds / times[0]:.2f}")
 
 
 if __name__ == "__main__":
