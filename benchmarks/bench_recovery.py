@@ -4,7 +4,7 @@ import timing  # noqa: F401 (before numpy)
 
 # isort: split
 import numpy as np
-from fitting import fit_like
+from fitting import fit, fit_like
 from random_cards import DC, random_card
 from synthetic import NOISE, PAPER, deviations, noisy, paper_card, sweeps
 
@@ -13,11 +13,11 @@ from gummel.pipeline import Result
 
 
 def summary(name: str, fits: list[tuple[Result, Card]]) -> None:
-    reached = sum(r.error.rms <= 120 * NOISE and r.stages[-1].iterations <= 200 for r, _ in fits)
+    steps = [r.stages[-1].iterations for r, _ in fits if r.error.rms <= 120 * NOISE]
     z = np.array([value for result, card in fits for value in deviations(result, card).values()])
     print(
-        f"  {name:7} {reached:3} of {len(fits)} at the noise within 200 steps; 95 % intervals hold "
-        f"{100 * np.mean(z < 1.96):.1f} %; beyond 4 errors {100 * np.mean(z > 4):.2f} %",
+        f"  {name:7} {len(steps):3} of {len(fits)} at the noise, {sum(n <= 200 for n in steps)} ended within "
+        f"200 steps; 95 % intervals hold {100 * np.mean(z < 1.96):.1f} %; beyond 4 errors {100 * np.mean(z > 4):.2f} %",
         flush=True,
     )
 
@@ -32,6 +32,10 @@ def main() -> None:
     for model in DC:
         cards = [random_card(model, np.random.default_rng(seed)) for seed in range(100)]
         summary(model, [(fit_like(card, noisy(sweeps(card), seed)), card) for seed, card in enumerate(cards)])
+    print("Random cards, told nothing but W and L")
+    for model in ("mos1", "mos3"):
+        cards = [random_card(model, np.random.default_rng(seed)) for seed in range(100)]
+        summary(model, [(fit(noisy(sweeps(c), seed), model).result, c) for seed, c in enumerate(cards)])
 
 
 if __name__ == "__main__":

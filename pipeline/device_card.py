@@ -98,6 +98,10 @@ def _parameters(
     return fitted_parameters(fitted, described)
 
 
+# Level-3 parameters that one device's curves cannot tell from the others named.
+_SCALED_BY = (("LD", "the drawn length", ("KP", "ETA", "VMAX")), ("UO", "SPICE's 600 cm²/Vs", ("VMAX",)))
+
+
 def _process_warnings(result: Result) -> Iterator[str]:
     unknown = {name for name, parameter in result.parameters.items() if parameter.status == "undetermined"}
     if unknown & {"W", "L"}:
@@ -107,6 +111,13 @@ def _process_warnings(result: Result) -> Iterator[str]:
             "TOX is not known, so NFS, ETA, DELTA and the gate capacitances hold for SPICE's 100 nm default. "
             "Give --set TOX=…"
         )
+    for assumed, default, scaled in _SCALED_BY if result.model == "mos3" else ():
+        names = [name for name in scaled if result.parameters[name].status == "fitted"]
+        if assumed in unknown and names:
+            yield (
+                f"{assumed} is not known, so the value and error of {', '.join(names)} hold for {default}. "
+                f"Give --set {assumed}=…"
+            )
 
 
 def _judged(result: Result, parts: Mapping[str, Error], converged: bool, warnings: Sequence[str]) -> Result:

@@ -214,3 +214,15 @@ def test_a_leaky_collector_in_a_gummel_plot():
     result = fit_like(card, noisy([plot], seed=1))
     assert result.error.rms <= AT_THE_NOISE
     assert result.parameters["ISC"].value == pytest.approx(1e-7, rel=0.15)
+
+
+def test_without_the_process_a_level_3_card_fits_and_names_what_rests_on_defaults():
+    card = paper_card("2N3608")
+    measurements = noisy(sweeps(card), 0)
+    blind = fit(measurements, "mos3").result
+    assert blind.error.rms <= AT_THE_NOISE
+    astray = {name for name, z in deviations(blind, card).items() if z > 4} - {"NSUB"}
+    named = " ".join(warning for warning in blind.warnings if "is not known" in warning)
+    assert astray
+    assert [name for name in astray if name not in named] == []
+    assert not any("is not known" in warning for warning in fit_like(card, measurements).warnings)
