@@ -17,7 +17,8 @@ def summary(name: str, fits: list[tuple[Result, Card]]) -> None:
     z = np.array([value for result, card in fits for value in deviations(result, card).values()])
     print(
         f"  {name:7} {len(steps):3} of {len(fits)} at the noise, {sum(n <= 200 for n in steps)} ended within "
-        f"200 steps; 95 % intervals hold {100 * np.mean(z < 1.96):.1f} %; beyond 4 errors {100 * np.mean(z > 4):.2f} %",
+        f"200 steps; 95 % intervals hold {100 * np.mean(z < 1.96):.1f} %; "
+        f"beyond 4 errors {100 * np.mean(z > 4):.2f} %",
         flush=True,
     )
 
