@@ -6,8 +6,9 @@ import timing  # noqa: F401 (before numpy)
 import numpy as np
 from fitting import fit, fit_like
 from random_cards import DC, random_card
-from synthetic import NOISE, PAPER, deviations, noisy, paper_card, sweeps
+from synthetic import NOISE, PAPER, at_default_process, deviations, noisy, paper_card, sweeps
 
+from gummel.datasets import Measurement
 from gummel.models import Card
 from gummel.pipeline import Result
 
@@ -23,6 +24,10 @@ def summary(name: str, fits: list[tuple[Result, Card]]) -> None:
     )
 
 
+def blind(card: Card, measurements: list[Measurement]) -> tuple[Result, Card]:
+    return fit(measurements, "mos3").result, at_default_process(card)
+
+
 def main() -> None:
     print("The paper's devices, over noise draws")
     for name in PAPER:
@@ -33,10 +38,13 @@ def main() -> None:
     for model in DC:
         cards = [random_card(model, np.random.default_rng(seed)) for seed in range(100)]
         summary(model, [(fit_like(card, noisy(sweeps(card), seed)), card) for seed, card in enumerate(cards)])
-    print("Random cards, told nothing but W and L")
-    for model in ("mos1", "mos3"):
-        cards = [random_card(model, np.random.default_rng(seed)) for seed in range(100)]
-        summary(model, [(fit(noisy(sweeps(c), seed), model).result, c) for seed, c in enumerate(cards)])
+    print("Level 3, told nothing but W and L, against the same device at SPICE's default TOX, UO and LD")
+    for name in PAPER:
+        if (card := paper_card(name)).model.name == "mos3":
+            clean = sweeps(card)
+            summary(name, [blind(card, noisy(clean, seed)) for seed in range(200)])
+    cards = [random_card("mos3", np.random.default_rng(seed)) for seed in range(100)]
+    summary("random", [blind(card, noisy(sweeps(card), seed)) for seed, card in enumerate(cards)])
 
 
 if __name__ == "__main__":

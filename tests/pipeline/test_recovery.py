@@ -12,6 +12,7 @@ from synthetic import (
     KC508_QUASI_SATURATION,
     NOISE,
     PAPER,
+    at_default_process,
     deviations,
     noisy,
     paper_card,
@@ -220,7 +221,7 @@ def test_without_the_process_a_level_3_card_fits_and_names_what_rests_on_default
     card = paper_card("2N3608")
     measurements = noisy(sweeps(card), 0)
     blind = fit(measurements, "mos3").result
-    assert blind.error.rms <= AT_THE_NOISE
+    assert_recovered(blind, at_default_process(card), "VTO KP GAMMA NFS ETA VMAX")
     astray = {name for name, z in deviations(blind, card).items() if z > 4} - {"NSUB"}
     named = " ".join(warning for warning in blind.warnings if "is not known" in warning)
     assert astray

@@ -144,6 +144,16 @@ def process_of(card):
     return {name: card.values[name] for name in ("TOX", "UO", "LD", "NSUB") if name in card.values}
 
 
+def at_default_process(card):
+    """The level-3 card with the same currents at SPICE's TOX, UO and LD, but for LD's part in XJ's term."""
+    oxide, mobility = (card.model.defaults[name] / card[name] for name in ("TOX", "UO"))
+    length = card["L"] / (card["L"] - 2 * card["LD"])
+    factors = {"KP": length, "XJ": length, "NSUB": length**-2, "VMAX": mobility / length}
+    factors |= {"NFS": 1 / oxide, "DELTA": 1 / oxide, "ETA": length**3 / oxide}
+    values = {name: value * factors.get(name, 1) for name, value in card.values.items()}
+    return Card(card.model, {n: x for n, x in values.items() if n not in ("TOX", "UO", "LD")}, card.polarity)
+
+
 def deviations(result, card):
     """How many standard errors each fitted parameter lies from the truth."""
 
