@@ -17,7 +17,7 @@ from gummel.pipeline.determine import Determined, determine
 from gummel.pipeline.device_fit import DeviceFit
 from gummel.pipeline.device_result import card_comments, device_result, fitted_parameters
 from gummel.pipeline.direct.families import FAMILIES
-from gummel.pipeline.errors import InputError
+from gummel.pipeline.errors import InputError, place_of
 from gummel.pipeline.fit_state import State
 from gummel.pipeline.joint import joint_fit, without_outliers
 from gummel.pipeline.options import Options
@@ -28,7 +28,6 @@ from gummel.pipeline.select.readings import Readings
 from gummel.pipeline.select.sanity import check_alive
 from gummel.pipeline.select.selection import select
 from gummel.pipeline.select.setup import is_setup_key
-from gummel.pipeline.select.wiring import place_of
 from gummel.pipeline.stages import Stages, nominal_temperature
 
 Progress = Callable[[str], None]

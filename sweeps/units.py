@@ -81,7 +81,6 @@ def _sizes(given: object) -> dict[str, float]:
 Sizes = Annotated[dict[str, float], PlainValidator(_sizes)]
 AnyQuantity = Annotated[Quantity, PlainValidator(lambda text: quantity(text))]
 Volts = Annotated[float, given_in("V")]
-Watts = Annotated[float, given_in("W")]
 Seconds = Annotated[float, given_in("s")]
 Hertz = Annotated[float, given_in("Hz")]
 Farads = Annotated[float, given_in("F")]

@@ -120,24 +120,21 @@ def _high_current(mode: _Mode, saturation: float, n: float, beta: float) -> tupl
     return current / (qb - 1), drop / (current + np.median(base)), drop / np.median(base)
 
 
-def forward(readings: Readings, chosen: Mask, values: Values) -> Starts:
-    mode = _mode(readings, chosen, "e", "c")
-    starts = _low_current(mode, "BF ISE NE NF VAF", values)
+def _one_direction(mode: _Mode, low_names: str, high_names: str, values: Values) -> Starts:
+    starts = _low_current(mode, low_names, values)
     if starts and np.isfinite(mode.output).any():
-        known = {**values, **starts[0]}
-        high = _high_current(mode, known["IS"], known["NF"], known["BF"])
-        starts[0] |= dict(zip(("IKF", "RE", "RB"), high, strict=True))
+        known, (beta, _, _, emission, _) = {**values, **starts[0]}, low_names.split()
+        high = _high_current(mode, known["IS"], known[emission], known[beta])
+        starts[0] |= dict(zip(high_names.split(), high, strict=True))
     return starts
+
+
+def forward(readings: Readings, chosen: Mask, values: Values) -> Starts:
+    return _one_direction(_mode(readings, chosen, "e", "c"), "BF ISE NE NF VAF", "IKF RE RB", values)
 
 
 def reverse(readings: Readings, chosen: Mask, values: Values) -> Starts:
-    mode = _mode(readings, chosen, "c", "e")
-    starts = _low_current(mode, "BR ISC NC NR VAR", values)
-    if starts and np.isfinite(mode.output).any():
-        known = {**values, **starts[0]}
-        high = _high_current(mode, known["IS"], known["NR"], known["BR"])
-        starts[0] |= dict(zip(("IKR", "RC", "RB"), high, strict=True))
-    return starts
+    return _one_direction(_mode(readings, chosen, "c", "e"), "BR ISC NC NR VAR", "IKR RC RB", values)
 
 
 def _collector_leakage(readings: Readings) -> float:

@@ -13,12 +13,12 @@ from gummel.models.circuits.lines import Complexes
 from gummel.models.circuits.netlist import Netlist, Unknown
 from gummel.models.circuits.scattering import Circuit
 from gummel.models.circuits.source import Statement
-from gummel.pipeline.errors import InputError
+from gummel.pipeline.errors import InputError, place_of
 from gummel.pipeline.identify.targets import Target, check_names, each_target, within
 from gummel.pipeline.inputs import FREQUENCY, Ranges
 from gummel.pipeline.optimize import Problem, Variable
 from gummel.pipeline.optimize.problem import Floats
-from gummel.pipeline.rf.scattering import band_text, best_matrix, is_valid, place
+from gummel.pipeline.rf.scattering import band_text, best_matrix, is_valid
 from gummel.pipeline.select.gather import OVERFLOW, listed
 from gummel.pipeline.select.readings import Indices
 
@@ -55,7 +55,7 @@ class Sweep:
 
 
 def _sweep(measurement: Measurement, netlist: Netlist, ranges: Ranges) -> Sweep | None:
-    matrix, frequency, where = best_matrix(measurement), measurement.frequency, place(measurement)
+    matrix, frequency, where = best_matrix(measurement), measurement.frequency, place_of(measurement)
     if matrix is None or frequency is None:
         return None
     if len(matrix.z0) != len(netlist.ports):
@@ -98,7 +98,7 @@ class LinearSubject:
         check_names(list(ranges), [FREQUENCY, *(name for m in measurements for name in m.columns)], "column")
         found = [(measurement, _sweep(measurement, netlist, ranges)) for measurement in measurements]
         self.sweeps = [sweep for _, sweep in found if sweep]
-        unused = listed([place(measurement) for measurement, sweep in found if not sweep])
+        unused = listed([place_of(measurement) for measurement, sweep in found if not sweep])
         if not self.sweeps:
             raise InputError(f"{unused}: there are no S-parameters{' in the range' if ranges else ''}")
         self.netlist, self.source = netlist, netlist.source

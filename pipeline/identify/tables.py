@@ -13,7 +13,7 @@ import numpy as np
 from gummel.datasets import Flag, Measurement
 from gummel.datasets.limits import read_text
 from gummel.datasets.text import OVERFLOW_FROM, SI_EXPONENTS, parse_number, quote
-from gummel.pipeline.errors import InputError
+from gummel.pipeline.errors import InputError, place_of
 from gummel.pipeline.identify.plan import split_names
 from gummel.pipeline.optimize.problem import Floats
 
@@ -108,7 +108,7 @@ def read_table(path: Path, renamed: Mapping[str, str]) -> Table | None:
 
 def table_of(measurement: Measurement) -> Table:
     """A forced `vc` is the deck's source Vc. A read `ic` is -i(vc), and a read `vb` is v(b)."""
-    columns, place = measurement.columns, measurement.origin.source or measurement.name
+    columns, place = measurement.columns, place_of(measurement)
     sound = np.ones(measurement.biases, bool)
     for column in columns.values():
         sound &= (column.flags & (Flag.COMPLIANCE | (Flag.OVERFLOW if column.forced else 0))) == 0

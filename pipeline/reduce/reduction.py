@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
 
-from gummel.datasets.files import PathLike, make_folder
+from gummel.datasets.files import PathLike, check_folder
 from gummel.models.reduction.errors import StructureError, ToleranceError
 from gummel.models.reduction.limits import MAX_ORDER
 from gummel.models.reduction.projection import reduce_system
@@ -81,8 +81,8 @@ def reduce_model(
     _check_method(method, samples, expansion, ports)
     paths = [] if isinstance(source, Mapping) else _paths(source)
     name, place = _name(paths), f"{paths[0]}: " if paths else ""
-    if out is not None and Path(out).is_file():
-        make_folder(Path(out))  # refuses it before the work, not after
+    if out is not None:
+        check_folder(Path(out))
     try:
         if is_measured(paths):
             if method != "auto" or samples or expansion or ports:

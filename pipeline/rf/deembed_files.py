@@ -8,10 +8,10 @@ from gummel.datasets.exporting import write_new
 from gummel.datasets.files import PathLike
 from gummel.datasets.formats import touchstone
 from gummel.datasets.loading import incomplete_runs
-from gummel.pipeline.errors import InputError
+from gummel.pipeline.errors import InputError, place_of
 from gummel.pipeline.inputs import Source, as_sources, read_inputs
 from gummel.pipeline.rf.deembedding import RECORD
-from gummel.pipeline.rf.scattering import DEEMBEDDED, place, raw_matrix
+from gummel.pipeline.rf.scattering import DEEMBEDDED, raw_matrix
 
 _TOUCHSTONE_VERSIONS = {".s2p": 1, ".ts": 2}
 _RUNS = (".h5", ".hdf5")
@@ -21,7 +21,7 @@ def _write_touchstone(measurements: Sequence[Measurement], out: Path) -> list[Pa
     texts: list[str] = []
     for measurement in (m for m in measurements if DEEMBEDDED in m.matrices):
         if cause := touchstone.objection(measurement):
-            raise InputError(f"{place(measurement)}: cannot be written as Touchstone, since {cause}")
+            raise InputError(f"{place_of(measurement)}: cannot be written as Touchstone, since {cause}")
         texts += touchstone.texts(measurement, DEEMBEDDED, _TOUCHSTONE_VERSIONS[out.suffix.lower()])
     endings = touchstone.numbered(len(texts)) if len(texts) > 1 else [""]
     return write_new({out.with_stem(out.stem + end): text for end, text in zip(endings, texts, strict=True)})
@@ -50,7 +50,7 @@ def deembed(
         sources, dummies or {}, pattern=pattern, method=method and method.lower(), band=band
     )
     if not any(map(raw_matrix, measurements)):
-        raise InputError(f"{place(measurements[0])}: has no raw S-parameters to de-embed")
+        raise InputError(f"{place_of(measurements[0])}: has no raw S-parameters to de-embed")
     if not any(RECORD in measurement.metadata for measurement in measurements):
         raise InputError(
             " ".join(

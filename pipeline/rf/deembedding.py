@@ -12,13 +12,12 @@ import numpy as np
 
 from gummel.datasets import Matrix, Measurement
 from gummel.models.two_port import Z0, Complexes
-from gummel.pipeline.errors import InputError
+from gummel.pipeline.errors import InputError, place_of
 from gummel.pipeline.rf.dummies import KINDS, Dummy, Warn, choose, input_capacitance, separate
 from gummel.pipeline.rf.scattering import (
     DEEMBEDDED,
     at_50_ohms,
     is_valid,
-    place,
     raw_matrix,
     require_two_port,
     within_band,
@@ -66,7 +65,7 @@ def _method(wanted: str | None, dummies: Sequence[Dummy]) -> str:
         fitting = (name for name, (kinds, _) in METHODS.items() if present.issuperset(kinds))
         if (wanted := next(fitting, None)) is None:
             raise InputError(
-                f"{place(dummies[0].source)}: a {dummies[0].kind} dummy needs an open too; give --open"
+                f"{place_of(dummies[0].source)}: a {dummies[0].kind} dummy needs an open too; give --open"
             )
     if missing := [kind for kind in METHODS[wanted][0] if kind not in present]:
         raise InputError(f"{wanted} de-embedding needs the {missing[0]} dummy; give it with --{missing[0]}")
@@ -81,13 +80,13 @@ def _with_deembedded(
         return measurement
     require_two_port(measurement, raw, "de-embedding")
     chosen = [choose(dummies, kind, measurement, frequency) for kind in METHODS[method][0]]
-    s, on_grid = at_50_ohms(raw), [dummy.at(frequency, place(measurement), warn) for dummy in chosen]
+    s, on_grid = at_50_ohms(raw), [dummy.at(frequency, place_of(measurement), warn) for dummy in chosen]
     try:
         with np.errstate(all="ignore"):
             removed = _removed(method, s, on_grid)
     except np.linalg.LinAlgError:
         raise InputError(
-            f"{place(measurement)}: {method} de-embedding is singular at some frequency. "
+            f"{place_of(measurement)}: {method} de-embedding is singular at some frequency. "
             "If that is 0 Hz, leave it out with --range frequency=1:"
         ) from None
     for dummy, values in zip(chosen, on_grid, strict=True):
@@ -95,10 +94,10 @@ def _with_deembedded(
             frequency, values
         ):
             warn(
-                f"The open dummy {place(dummy.source)} is implausible: it has more input capacitance than "
-                f"{place(measurement)}. Is it of another layout, or exchanged with the device?"
+                f"The open dummy {place_of(dummy.source)} is implausible: it has more input capacitance than "
+                f"{place_of(measurement)}. Is it of another layout, or exchanged with the device?"
             )
-    record = f"the {method} method, from " + " and ".join(f"'{place(dummy.source)}'" for dummy in chosen)
+    record = f"the {method} method, from " + " and ".join(f"'{place_of(dummy.source)}'" for dummy in chosen)
     warn(f"The S-parameters are de-embedded by {record}.")
     if DEEMBEDDED in measurement.matrices:
         warn(f"The inputs' own {DEEMBEDDED} is replaced, since there are dummies.")
@@ -128,14 +127,14 @@ def remove_fixture(
     notices: list[str] = []
     devices, dummies = separate(measurements, given, notices.append)
     if not devices:
-        raise InputError(f"{place(measurements[0])}: is a dummy, and the inputs hold no device")
+        raise InputError(f"{place_of(measurements[0])}: is a dummy, and the inputs hold no device")
     devices = [within_band(device, *band) for device in devices] if band else devices
     if method != NONE and (dummies or method):
         if any(map(raw_matrix, devices)):
             method = _method(method, dummies)
             devices = [_with_deembedded(device, method, dummies, notices.append) for device in devices]
             unused = [dummy for dummy in dummies if dummy.kind not in METHODS[method][0]]
-            notices += [f"The {d.kind} dummy {place(d.source)} is not used by {method}." for d in unused]
+            notices += [f"The {d.kind} dummy {place_of(d.source)} is not used by {method}." for d in unused]
         elif given:
             notices.append("The dummies are not used, since no input holds raw S-parameters.")
     return devices, list(dict.fromkeys(notices))

@@ -8,8 +8,8 @@ import numpy as np
 
 from gummel.datasets import Measurement
 from gummel.models.two_port import Complexes, Floats, s_to_y
-from gummel.pipeline.errors import InputError
-from gummel.pipeline.rf.scattering import at_50_ohms, band_text, is_valid, place, raw_matrix, require_two_port
+from gummel.pipeline.errors import InputError, place_of
+from gummel.pipeline.rf.scattering import at_50_ohms, band_text, is_valid, raw_matrix, require_two_port
 
 Warn = Callable[[str], None]
 
@@ -38,7 +38,7 @@ class Dummy:
         return bool(frequency.min() >= low * (1 - 1e-7) and frequency.max() <= high * (1 + 1e-7))
 
     def at(self, frequency: Floats, device: str, warn: Warn) -> Complexes:
-        title = f"the {self.kind} dummy {place(self.source)}"
+        title = f"the {self.kind} dummy {place_of(self.source)}"
         if not self.covers(frequency):
             raise InputError(
                 f"{device}: its frequencies, {band_text(frequency)}, reach outside those of {title}, "
@@ -58,12 +58,12 @@ class Dummy:
 def _as_dummy(kind: str, measurement: Measurement) -> Dummy:
     matrix = raw_matrix(measurement)
     if matrix is None or measurement.frequency is None:
-        raise InputError(f"{place(measurement)}: has no raw S-parameters, so it is no {kind} dummy")
+        raise InputError(f"{place_of(measurement)}: has no raw S-parameters, so it is no {kind} dummy")
     require_two_port(measurement, matrix, f"the {kind} dummy")
     s = at_50_ohms(matrix).mean(axis=0)
     valid = is_valid(s)
     if not valid.any():
-        raise InputError(f"{place(measurement)}: holds no valid reading")
+        raise InputError(f"{place_of(measurement)}: holds no valid reading")
     frequency, first = np.unique(measurement.frequency[valid], return_index=True)
     return Dummy(kind, measurement, frequency, s[valid][first])
 
@@ -87,19 +87,19 @@ def _check(dummies: Sequence[Dummy], warn: Warn) -> None:
     looks = {kind: _looks_like(dummy.s) for kind, dummy in wrong.items()}
     if (looks.get("open"), looks.get("short")) == ("short", "open"):
         raise InputError(
-            f"the dummies are swapped: the open {place(wrong['open'].source)} looks like a short, "
-            f"and the short {place(wrong['short'].source)} like an open"
+            f"the dummies are swapped: the open {place_of(wrong['open'].source)} looks like a short, "
+            f"and the short {place_of(wrong['short'].source)} like an open"
         )
     for kind, dummy in wrong.items():
         raise InputError(
-            f"{place(dummy.source)}: is implausible as the {kind} dummy, since it looks like "
+            f"{place_of(dummy.source)}: is implausible as the {kind} dummy, since it looks like "
             f"{_LOOKS[looks[kind]] if looks[kind] else 'a load or a bad contact'}. Are the files swapped?"
         )
     for dummy in dummies:
         if (gain := np.linalg.norm(dummy.s, 2, axis=(1, 2)).max()) > 1.05:
             warn(
-                f"The {dummy.kind} dummy {place(dummy.source)} is implausible: it returns up to {gain:.2f} "
-                "times the wave that it receives. Check the calibration."
+                f"The {dummy.kind} dummy {place_of(dummy.source)} is implausible: it returns up to "
+                f"{gain:.2f} times the wave that it receives. Check the calibration."
             )
 
 
@@ -155,8 +155,8 @@ def _unnamed(candidate: Measurement, devices: Sequence[Measurement], warn: Warn)
     )
     if kind == "open" and input_capacitance(dummy.frequency, dummy.s) > _MOST_IN_PADS * least:
         warn(
-            f"{place(candidate)} may be an open dummy or the device without bias, and counts as the device. "
-            "Say which with --open or --zero-bias."
+            f"{place_of(candidate)} may be an open dummy or the device without bias, and counts as "
+            "the device. Say which with --open or --zero-bias."
         )
         return None
     return _as_dummy(kind, candidate)
@@ -197,6 +197,6 @@ def choose(dummies: Sequence[Dummy], kind: str, device: Measurement, frequency: 
     for suits in tests:
         chosen = [dummy for dummy in chosen if suits(dummy)] or chosen
     if not all(_is_same(dummy.source, chosen[0].source) for dummy in chosen):
-        names = " and ".join(place(dummy.source) for dummy in chosen[:3])
-        raise InputError(f"{place(device)}: {names} could each be its {kind} dummy; choose with --{kind}")
+        names = " and ".join(place_of(dummy.source) for dummy in chosen[:3])
+        raise InputError(f"{place_of(device)}: {names} could each be its {kind} dummy; choose with --{kind}")
     return chosen[0]

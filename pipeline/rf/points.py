@@ -9,17 +9,10 @@ import numpy as np
 from gummel.datasets import Flag, Measurement
 from gummel.datasets.summary import engineering
 from gummel.models.two_port import Complexes
-from gummel.pipeline.errors import InputError
+from gummel.pipeline.errors import InputError, place_of
 from gummel.pipeline.rf.dummies import ZERO_BIAS, Warn
 from gummel.pipeline.rf.refinement import Target, scatter
-from gummel.pipeline.rf.scattering import (
-    DEEMBEDDED,
-    at_50_ohms,
-    best_matrix,
-    is_valid,
-    place,
-    require_two_port,
-)
+from gummel.pipeline.rf.scattering import DEEMBEDDED, at_50_ohms, best_matrix, is_valid, require_two_port
 
 FEWEST_FREQUENCIES = 5
 _LEAST_GAIN = 2e-3  # |S21 − S12| that a calibration's own errors can give; it is 20 µS of gm
@@ -96,7 +89,7 @@ def _in_ranges(bias: Mapping[str, float], ranges: Mapping[str, tuple[float | Non
 def _points_of(measurement: Measurement, all_s: Complexes, warn: Warn) -> Iterator[Point]:
     assert measurement.frequency is not None
     frequency, order = np.unique(measurement.frequency, return_index=True)
-    here, all_s = place(measurement), all_s[:, order]
+    here, all_s = place_of(measurement), all_s[:, order]
     if len(frequency) < len(measurement.frequency):
         warn(f"{here} repeats frequencies; the first reading of each is used.")
     if frequency[0] == 0:
@@ -143,7 +136,7 @@ def bias_points(
     notices: list[str] = []
     for measurement in measurements:
         if measurement.matrices and (reason := measurement.metadata.get("rejected")):
-            notices.append(f"{place(measurement)} is not used, since the bench rejected it: {reason}")
+            notices.append(f"{place_of(measurement)} is not used, since the bench rejected it: {reason}")
         elif matrix := best_matrix(measurement):
             require_two_port(measurement, matrix, model)
             points += _points_of(measurement, at_50_ohms(matrix), notices.append)
@@ -157,7 +150,7 @@ def bias_points(
             if DEEMBEDDED not in measurement.matrices:
                 notices.append("Nothing is de-embedded here, so any pads count as part of the transistor.")
         elif measurement.matrices:
-            notices.append(f"{place(measurement)} is not used: it has no matrix s or {DEEMBEDDED}.")
+            notices.append(f"{place_of(measurement)} is not used: it has no matrix s or {DEEMBEDDED}.")
     for notice in notices:
         warn(notice)
     cold = [point for point in points if point.is_zero_bias]
@@ -169,7 +162,7 @@ def bias_points(
     ]
     points = [point for point in points if not any(point is other for other in aside)]
     if not points:
-        cause = notices[0] if notices else f"{place(measurements[0])} has none."
+        cause = notices[0] if notices else f"{place_of(measurements[0])} has none."
         raise InputError(f"{model} needs two-port S-parameters over frequency. {cause}")
     for name in ranges:
         if not any(name in point.bias for point in points):
@@ -179,9 +172,9 @@ def bias_points(
         raise InputError("--range: no bias lies in the ranges")
     if not any(point.has_gain for point in points):
         raise InputError(
-            f"{place(points[0].source)}: the device is dead. S21 equals S12, so it has no gain and no "
+            f"{place_of(points[0].source)}: the device is dead. S21 equals S12, so it has no gain and no "
             f"transconductance: {_why_dead(points[0])}"
         )
     if cold and cold[-1].has_gain:
-        raise InputError(f"{place(cold[-1].source)}: shows gain, so it was not measured at zero bias")
+        raise InputError(f"{place_of(cold[-1].source)}: shows gain, so it was not measured at zero bias")
     return points, cold[-1] if cold else None

@@ -9,13 +9,9 @@ from gummel.datasets import Matrix, Measurement
 from gummel.datasets.summary import engineering
 from gummel.datasets.text import OVERFLOW_FROM
 from gummel.models.two_port import Z0, Complexes, Floats
-from gummel.pipeline.errors import InputError
+from gummel.pipeline.errors import InputError, place_of
 
 RAW, DEEMBEDDED = "s", "s_deemb"
-
-
-def place(measurement: Measurement) -> str:
-    return measurement.origin.source or measurement.name
 
 
 def band_text(frequency: Floats) -> str:
@@ -35,7 +31,7 @@ def best_matrix(measurement: Measurement) -> Matrix | None:
 def require_two_port(measurement: Measurement, matrix: Matrix, purpose: str) -> None:
     if (ports := matrix.values.shape[2]) != 2:
         kind = "one-port" if ports == 1 else f"{ports}-port"
-        raise InputError(f"{place(measurement)}: is a {kind} measurement, but {purpose} needs two ports")
+        raise InputError(f"{place_of(measurement)}: is a {kind} measurement, but {purpose} needs two ports")
 
 
 def is_valid(s: Complexes) -> NDArray[np.bool_]:
@@ -64,7 +60,7 @@ def within_band(measurement: Measurement, low: float | None, high: float | None)
     )
     if not kept.any():
         raise InputError(
-            f"{place(measurement)}: none of its frequencies, {band_text(frequency)}, lies in the range. "
+            f"{place_of(measurement)}: none of its frequencies, {band_text(frequency)}, lies in the range. "
             "Write megahertz as meg, since m is a thousandth."
         )
     matrices = {name: replace(m, values=m.values[:, kept]) for name, m in measurement.matrices.items()}

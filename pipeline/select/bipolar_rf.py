@@ -13,10 +13,10 @@ from gummel.models.model import Model
 from gummel.models.solver import Floats
 from gummel.models.two_port import Z0, Complexes, s_to_y
 from gummel.pipeline.device_fit import small_signal_value
-from gummel.pipeline.errors import InputError
+from gummel.pipeline.errors import InputError, place_of
 from gummel.pipeline.rf.scattering import at_50_ohms, best_matrix, require_two_port
 from gummel.pipeline.select.readings import Indices, Kind, Mask, Series
-from gummel.pipeline.select.wiring import Read, Wired, place_of, wire_transistor
+from gummel.pipeline.select.wiring import Read, Wired, wire_transistor
 
 C, B, E = range(3)  # the model's terminals
 COLD_SUSCEPTANCE = 0.2 / Z0  # well above a VNA's noise, and well below the corner with RB

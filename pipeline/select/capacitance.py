@@ -8,9 +8,9 @@ import numpy as np
 from gummel.models.model import Branch
 from gummel.models.solver import Floats
 from gummel.pipeline.direct.depletion import fit_depletion
+from gummel.pipeline.errors import place_of
 from gummel.pipeline.select.gather import Warn
 from gummel.pipeline.select.readings import Indices, Kind, Readings
-from gummel.pipeline.select.wiring import place_of
 
 STRAY = 0.03  # a forward point this far off the depletion law, and beyond noise, carries conduction
 

@@ -11,10 +11,10 @@ from gummel.models import CardError
 from gummel.models.model import NOMINAL_CELSIUS, Model
 from gummel.models.solver import Bias, Floats
 from gummel.models.spice_text import spice_number
-from gummel.pipeline.errors import InputError
+from gummel.pipeline.errors import InputError, place_of
 from gummel.pipeline.select.readings import Readings
 from gummel.pipeline.select.setup import series_resistances
-from gummel.pipeline.select.wiring import Wired, place_of
+from gummel.pipeline.select.wiring import Wired
 
 Warn = Callable[[str], None]
 

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from gummel.models.solver import Floats
-from gummel.pipeline.errors import InputError
+from gummel.pipeline.errors import InputError, place_of
 from gummel.pipeline.select.gather import Warn, listed
 from gummel.pipeline.select.readings import Kind, Readings
-from gummel.pipeline.select.wiring import place_of
 
 AT_A_LIMIT = "held at a limit, as in compliance"
 LEVEL = 1e-3  # relative: how closely a source holds its limit

@@ -10,7 +10,7 @@ from gummel.datasets import Measurement
 from gummel.datasets.formats.csv import UNRECOGNISED
 from gummel.models.model import Model
 from gummel.pipeline.direct.family import Family
-from gummel.pipeline.errors import InputError
+from gummel.pipeline.errors import InputError, place_of
 from gummel.pipeline.options import Options
 from gummel.pipeline.recipes.schema import Recipe, Region
 from gummel.pipeline.select import capacitance, noise, sanity
@@ -18,7 +18,7 @@ from gummel.pipeline.select.gather import Warn, gather, listed
 from gummel.pipeline.select.readings import Kind, Mask, Readings
 from gummel.pipeline.select.regions import known_quantity, within_polygon, within_ranges
 from gummel.pipeline.select.setup import with_fixed_biases
-from gummel.pipeline.select.wiring import place_of, wrong_device
+from gummel.pipeline.select.wiring import wrong_device
 
 FEWEST_READINGS = 6
 USUAL_UNCERTAINTY = 0.01  # relative, of a reading far above the noise

@@ -8,7 +8,7 @@ from gummel.datasets import Flag, Measurement
 from gummel.datasets.notes import UNRECOGNISED
 from gummel.models.model import Model
 from gummel.models.solver import Floats
-from gummel.pipeline.errors import InputError
+from gummel.pipeline.errors import InputError, place_of
 from gummel.pipeline.select.readings import Indices, Kind, Mask, Series
 
 QUASI_STATIC = 1e3  # Hz, for a capacitance whose test frequency is not recorded
@@ -37,10 +37,6 @@ def read_column(measurement: Measurement, series: Series) -> Read:
     overflow = ((column.flags & Flag.OVERFLOW) > 0) | ~np.isfinite(column.values)
     frequency = SPOT_SHARE * np.abs(column.values) if series.kind == Kind.TRANSIT_FREQUENCY else QUASI_STATIC
     return Read(series, series.sign * column.values, overflow, frequency)
-
-
-def place_of(measurement: Measurement) -> str:
-    return measurement.origin.source or measurement.name
 
 
 def wrong_device(measurement: Measurement, model: Model, cause: str) -> InputError:
