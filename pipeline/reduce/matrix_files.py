@@ -171,6 +171,9 @@ def _members(paths: Sequence[Path]) -> list[Path]:
 
 def read_matrices(paths: Sequence[Path]) -> dict[str, Any]:
     """The matrices by their letters, and `ports` where the file states it."""
+    if len(paths) == 1 and paths[0].is_dir() and not _members(paths):
+        whole = [path for path in paths[0].iterdir() if path.suffix.lower() in (".mat", ".npz")]
+        paths = whole if len(whole) == 1 else paths
     if len(paths) == 1 and paths[0].is_file() and not _holds_one_matrix(paths[0]):
         return _read_mat(paths[0]) if paths[0].suffix.lower() == ".mat" else _read_npz(paths[0])
     found: dict[str, Any] = {}

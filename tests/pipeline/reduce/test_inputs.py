@@ -58,8 +58,14 @@ def market_set(folder, matrices):
     return folder / "line.B"
 
 
+def folder_of_one(folder, matrices):
+    return mat(folder, matrices).parent
+
+
 @pytest.mark.parametrize("matrices", [LINE, STATE_SPACE], ids=["GCB", "EABC"])
-@pytest.mark.parametrize("save", [npz, npz_in_parts, npz_each, mat, sparse_mat, market_each, market_set])
+@pytest.mark.parametrize(
+    "save", [npz, npz_in_parts, npz_each, mat, sparse_mat, market_each, market_set, folder_of_one]
+)
 def test_every_way_to_store_matrices(tmp_path, save, matrices):
     result = reduce_model(save(tmp_path, matrices), band=BAND, order=10, method="complex", samples=5)
     assert result.passive and worst(result.response(FREQUENCY), solved(FREQUENCY, **LINE)) < 1e-6
