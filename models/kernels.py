@@ -3,46 +3,37 @@
 import hashlib
 import os
 import pickle
-import platform
 import sys
 import tempfile
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
 
-import numpy as np
+import llvmlite
 import symengine
-from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
+from gummel.models.native.machine import Routine, host
+from gummel.models.native.translate import Program
 from gummel.models.symbolic import Derivation, Variant
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """Maps each row of inputs to a row of outputs. `parameters` are those it differentiates by."""
+    """`parameters` are those that it differentiates by."""
 
-    function: Any
-    outputs: int
+    run: Routine
     parameters: tuple[str, ...]
-
-    def __call__(
-        self, rows: NDArray[np.float64], out: NDArray[np.float64] | None = None
-    ) -> NDArray[np.float64]:
-        result = np.empty((len(rows), self.outputs)) if out is None else out
-        if len(rows):
-            self.function(rows, out=result)
-        return result
 
 
 @cache
 def _folder() -> Path:
-    """Named by all that the machine code depends on. The host counts, since homes may be shared."""
+    """Named by all that the machine code depends on. The processor counts, since homes may be shared."""
     here = Path(__file__).parent
-    digest = hashlib.sha256(f"{symengine.__version__} {sys.version} {platform.node()}".encode())
-    for source in (Path(__file__), here / "symbolic.py", *sorted((here / "devices").glob("*.py"))):
+    digest = hashlib.sha256(f"{symengine.__version__} {llvmlite.__version__} {sys.version} {host()}".encode())
+    folders = [*(here / "devices").glob("*.py"), *(here / "native").glob("*.py")]
+    for source in (Path(__file__), here / "symbolic.py", *sorted(folders)):
         digest.update(source.read_bytes())
     return Path(os.environ.get("GUMMEL_CACHE") or user_cache_path("gummel")) / digest.hexdigest()[:16]
 
@@ -69,19 +60,26 @@ def _stored(path: Path) -> Kernel | None:
 _derivation = cache(Derivation)
 
 
+def program_of(variant: Variant, job: str) -> tuple[Program, tuple[str, ...]]:
+    """`job` names a method of `Derivation`. With its program come the parameters it differentiates by."""
+    derivation = _derivation(variant)
+    outputs, parameters = getattr(derivation, job)()
+    shared, own = ([derivation.symbols[name] for name in names] for names in (variant.shared, variant.own))
+    if job == "response_slopes":
+        own += derivation.response_weights
+    if job == "linear_tangent":
+        own += map(derivation.rate, derivation.unknowns)
+        shared += (derivation.rate(derivation.symbols[name]) for name in parameters)
+    return Program(shared, own, outputs, len(variant.nodes) if job == "step" else 0), tuple(parameters)
+
+
 @cache
 def kernel(variant: Variant, job: str) -> Kernel:
-    """The compiled form of the method of `Derivation` that `job` names."""
-    scaling = "nominal" if variant.at_nominal else "scaled"
-    path = _folder() / "-".join([variant.model.name, job, scaling, *sorted(variant.off)])
+    traits = ["nominal" if variant.at_nominal else "scaled", "fed" if variant.is_fed else "held"]
+    path = _folder() / "-".join([variant.model.name, job, *traits, *sorted(variant.off)])
     compiled = _stored(path)
     if compiled is None:
-        derivation = _derivation(variant)
-        outputs, parameters = getattr(derivation, job)()
-        inputs = list(derivation.symbols.values())
-        if job == "linear_tangent":
-            inputs += map(derivation.direction, range(len(variant.nodes) + len(parameters)))
-        function = symengine.Lambdify(inputs, outputs, backend="llvm", cse=True, opt_level=1)
-        compiled = Kernel(function, len(outputs), tuple(parameters))
+        program, parameters = program_of(variant, job)
+        compiled = Kernel(Routine.of(program, host()), parameters)
         _store(path, compiled)
     return compiled

@@ -60,7 +60,6 @@ class Model:
     unknowns: Callable[[Any], tuple[Branch, ...]]
     equations: Callable[[Any, Callable[[str, str], Expr]], Equations]
     level: int | None = None
-    is_smooth: bool = False  # without a kink in its currents, unless it has inner nodes
     switches: tuple[str, ...] = ()
     complete: Callable[[Mapping[str, float]], Mapping[str, float]] = dict
 
@@ -71,6 +70,10 @@ class Model:
     @cached_property
     def defaults(self) -> Mapping[str, float]:
         return {parameter.name: parameter.default for parameter in self.parameters}
+
+    @cached_property
+    def instance(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters if parameter.instance)
 
     @cached_property
     def leaders(self) -> Mapping[str, str]:

@@ -28,7 +28,7 @@ class SmallSignal:
         self._solver = solver
         self._nodes, self._terminals = len(solver.variant.nodes), len(solver.model.terminals)
         self._s = 2j * np.pi * np.atleast_2d(frequency)[..., None, None]
-        entries = kernel(solver.variant, "linear")(solver.rows)
+        entries = kernel(solver.variant, "linear").run(solver.shared, solver.own).T
         valid = solver.solved & np.isfinite(entries).all(axis=1)
         entries[~valid] = 0
         conductance, capacitance, resistance = self._split(entries)
@@ -62,13 +62,14 @@ class SmallSignal:
             kernel(solver.variant, "linear_tangent"),
             kernel(solver.variant, "unknown_slopes"),
         )
-        points, width = solver.rows.shape
-        shifts = by_parameter(solver.rows).reshape(points, -1, nodes)
-        rows = np.empty((points, len(wanted), width + nodes + len(tangent.parameters)))
-        rows[..., :width] = solver.rows[:, None]
-        rows[..., width : width + nodes] = _selection(by_parameter.parameters, wanted).T @ shifts
-        rows[..., width + nodes :] = _selection(tangent.parameters, wanted).T
-        return tangent(rows.reshape(-1, rows.shape[2])).reshape(points, len(wanted), -1)
+        shifts = by_parameter.run(solver.shared, solver.own).reshape(len(by_parameter.parameters), -1)
+        shifts = _selection(by_parameter.parameters, wanted).T @ shifts
+        own = np.concatenate([solver.own, solver.own[:nodes]])
+        slopes = np.empty((own.shape[1], len(wanted), tangent.run.outputs))
+        for index, direction in enumerate(_selection(tangent.parameters, wanted).T):
+            own[-nodes:] = shifts[index].reshape(nodes, -1)
+            slopes[:, index] = tangent.run(np.concatenate([solver.shared, direction]), own).T
+        return slopes
 
     def influence(self, row: NDArray[np.intp], column: NDArray[np.intp]) -> Complexes:
         """Derivatives of each point's y[row, column] by those entries: (points, frequencies, entries)."""

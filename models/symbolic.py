@@ -6,24 +6,31 @@ the inputs picks which. So one compiled function serves all the points of all sw
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 from types import SimpleNamespace
 
 from symengine import Symbol, cse, expand, log, sympify
 
 from gummel.models.devices.junction import larger, smaller, when
-from gummel.models.model import Branch, Expr, Model
+from gummel.models.model import ZERO_CELSIUS, Branch, Expr, Model
 
 _SOURCE = ("by_voltage", "level", "series")
+
+# V, of Newton's last step. Across a kink, as in a channel, the currents are only as good as that step.
+TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
 class Variant:
-    """A model without the parts that are off, and without temperature scaling where none is needed."""
+    """A model without the parts that are off, and without temperature scaling where none is needed.
+
+    `is_fed` says that a current is forced somewhere.
+    """
 
     model: Model
     off: frozenset[str]
     at_nominal: bool
+    is_fed: bool
 
     @cached_property
     def unknowns(self) -> tuple[Branch, ...]:
@@ -35,17 +42,16 @@ class Variant:
         return tuple(dict.fromkeys((*self.model.terminals, *(n for pair in self.unknowns for n in pair))))
 
     @cached_property
-    def columns(self) -> Mapping[str, int]:
-        """Where each input of a compiled function stands. The unknowns come first."""
-        names = [f"u{index}" for index in range(len(self.nodes))]
-        names += [f"{role}_{t}" for role in _SOURCE for t in self.model.terminals]
-        names += [
-            "T",
-            "polarity",
-            *(f"knee{index}" for index in range(len(self.unknowns))),
-            *self.model.by_name,
-        ]
-        return {name: index for index, name in enumerate(names)}
+    def own(self) -> tuple[str, ...]:
+        """The inputs of a compiled function that each point has. The unknowns come first."""
+        unknowns = (f"u{index}" for index in range(len(self.nodes)))
+        sources = (f"{role}_{terminal}" for role in _SOURCE for terminal in self.model.terminals)
+        return (*unknowns, *sources, "T", *self.model.instance)
+
+    @cached_property
+    def shared(self) -> tuple[str, ...]:
+        """The inputs that hold for all points."""
+        return (*(p.name for p in self.model.parameters if not p.instance), "polarity")
 
 
 def _inverse(matrix: Sequence[Sequence[Expr]]) -> list[list[Expr]]:
@@ -100,11 +106,12 @@ class Derivation:
 
     def __init__(self, variant: Variant) -> None:
         self.variant = variant
-        self.symbols = {name: Symbol(name) for name in variant.columns}
+        self.symbols = {name: Symbol(name) for name in (*variant.own, *variant.shared)}
         self.unknowns = list(self.symbols.values())[: len(variant.nodes)]
+        self.response_weights = [Symbol(f"weight {terminal}") for terminal in variant.model.terminals]
         p = SimpleNamespace(**(self.symbols | dict.fromkeys(variant.off, 0)))
-        if variant.at_nominal:
-            p.TNOM = p.T
+        p.TNOM += ZERO_CELSIUS
+        p.T = p.TNOM if variant.at_nominal else p.T + ZERO_CELSIUS
         self.potential = self._potentials()
         self.equations = variant.model.equations(
             p, lambda a, b: expand(self.potential[a] - self.potential[b])
@@ -128,12 +135,17 @@ class Derivation:
         inflow[terminals[0]] = expand(inflow[terminals[0]] + sum(inner))
         mismatch, response = [], []
         for terminal in terminals:
-            by_voltage, level, series = (self.symbols[f"{role}_{terminal}"] for role in _SOURCE)
+            by_voltage, level, series = self._source(terminal)
             current = inflow[terminal]
             voltage = self.potential[terminal] + (resistances[terminal] + series) * current
             mismatch.append(by_voltage * voltage + (1 - by_voltage) * current - level)
-            response.append(by_voltage * current + (1 - by_voltage) * voltage)
+            response.append(self.symbols["polarity"] * (by_voltage * current + (1 - by_voltage) * voltage))
         return mismatch + inner, response
+
+    def _source(self, terminal: str) -> tuple[Expr, Expr, Expr]:
+        """As an n-type device sees it."""
+        by_voltage, level, series = (self.symbols[f"{role}_{terminal}"] for role in _SOURCE)
+        return by_voltage if self.variant.is_fed else 1, self.symbols["polarity"] * level, series
 
     def _weights(self, outer: Expr) -> list[Expr]:
         return [outer.diff(symbol).xreplace(self._physics) for symbol in self._physics]
@@ -190,14 +202,27 @@ class Derivation:
         return [-_dot(row, change) for row in self._inverse_jacobian]
 
     def start(self) -> tuple[list[Expr], list[str]]:
-        """The unknowns if no current flowed, with each junction at most at its knee; then those knees."""
-        junctions = self.equations.junctions
-        knees = [self._knee(branch) if branch in junctions else 1e30 for branch in self.variant.unknowns]
-        guesses = [smaller(u, knee) for u, knee in zip(self.unknowns, knees, strict=False)]
-        return [*guesses, self.unknowns[-1], *knees], []
+        """The unknowns if no current flowed, with each junction at most at its knee.
+
+        A terminal that is fed a current starts a volt beyond the others, on that current's side.
+        """
+        variant = self.variant
+        sources = {terminal: self._source(terminal)[:2] for terminal in variant.model.terminals}
+        lowest = reduce(smaller, [when(forced > 0, level, 1e30) for forced, level in sources.values()])
+        highest = reduce(larger, [when(forced > 0, level, -1e30) for forced, level in sources.values()])
+        outer = {
+            terminal: when(forced > 0, level, when(level >= 0, lowest + 1, highest - 1))
+            for terminal, (forced, level) in sources.items()
+        }
+        node = {name: outer.get(name, outer[variant.nodes[0]]) for name in variant.nodes}
+        guesses = [node[a] - node[b] for a, b in variant.unknowns]
+        for index, branch in enumerate(variant.unknowns):
+            if branch in self.equations.junctions:
+                guesses[index] = smaller(guesses[index], self._knee(branch))
+        return [*guesses, node[variant.unknowns[0][0]]], []
 
     def step(self) -> tuple[list[Expr], list[str]]:
-        """The unknowns after Newton's step; its squared length; and what each terminal does not force.
+        """The unknowns after Newton's step; its square, in tolerances; and what each terminal does not force.
 
         The last are to first order after the step. Above its knee, a junction rises only by its logarithm.
         """
@@ -207,30 +232,25 @@ class Derivation:
             response.xreplace(self._physics) + _dot([self._slope(response, u) for u in self.unknowns], steps)
             for response in self._response
         ]
-        length = _dot(steps, steps)
+        length = _dot(steps, steps) / TOLERANCE**2
         for index, branch in enumerate(self.variant.unknowns):
             if branch in self.equations.junctions:
                 slope, wanted = self.equations.junctions[branch][1], steps[index]
-                free = larger(self.symbols[f"knee{index}"] - self.unknowns[index], 2 * slope)
+                free = larger(self._knee(branch) - self.unknowns[index], 2 * slope)
                 steps[index] = when(wanted > free, free + slope * log(1 + (wanted - free) / slope), wanted)
         return [*(u + step for u, step in zip(self.unknowns, steps, strict=True)), length, *responses], []
 
     def response_slopes(self) -> tuple[list[Expr], list[str]]:
-        """For each response its derivatives by the parameters, and then a zero for those it lacks."""
-        names, outputs = self._parameters_in(list(self._physics.values())), []
-        by_physics = list(zip(*map(self._weights, self._mismatch), strict=True))
-        for response in self._response:
-            gradient = [self._slope(response, u) for u in self.unknowns]
-            adjoint = [_dot(gradient, column) for column in zip(*self._inverse_jacobian, strict=True)]
-            weights = [
-                own - _dot(adjoint, rows)
-                for own, rows in zip(self._weights(response), by_physics, strict=True)
-            ]
-            outputs += [
-                *(sympify(_dot(weights, self._changes(self.symbols[name]))) for name in names),
-                sympify(0),
-            ]
-        return outputs, names
+        """Of one weighted sum of the responses, by each parameter; then a zero for those it lacks."""
+        names = self._parameters_in(list(self._physics.values()))
+        response = _dot(self.response_weights, self._response)
+        gradient = [self._slope(response, u) for u in self.unknowns]
+        adjoint = [_dot(gradient, column) for column in zip(*self._inverse_jacobian, strict=True)]
+        by_physics = zip(*map(self._weights, self._mismatch), strict=True)
+        weights = [
+            own - _dot(adjoint, rows) for own, rows in zip(self._weights(response), by_physics, strict=True)
+        ]
+        return [*(_dot(weights, self._changes(self.symbols[name])) for name in names), 0], names
 
     def unknown_slopes(self) -> tuple[list[Expr], list[str]]:
         names = self._parameters_in(list(self._physics.values()))
@@ -265,7 +285,7 @@ class Derivation:
         entries, _ = self.linear()
         names = self._parameters_in(entries)
         variables = [*self.unknowns, *(self.symbols[name] for name in names)]
-        return _tangent(entries, {x: self.direction(index) for index, x in enumerate(variables)}), names
+        return _tangent(entries, {x: self.rate(x) for x in variables}), names
 
-    def direction(self, index: int) -> Expr:
-        return Symbol(f"direction{index}")
+    def rate(self, variable: Expr) -> Expr:
+        return Symbol(f"direction of {variable}")

@@ -6,7 +6,7 @@ import numpy as np
 
 from gummel.models.card import with_defaults
 from gummel.models.small_signal import Complexes, SmallSignal
-from gummel.models.solver import Floats, Solver
+from gummel.models.solver import Floats, ResponseSlopes, Solver
 from gummel.pipeline.optimize import Problem, Variable
 from gummel.pipeline.select.readings import Indices, Kind, Mask, Readings
 
@@ -25,28 +25,25 @@ def small_signal_value(kind: Indices, frequency: Floats, own: Complexes, transfe
 
 
 class _DcPart:
-    def __init__(self, readings: Readings, chosen: Indices) -> None:
-        point, other = readings.point[chosen], readings.other[chosen]
-        used = np.zeros(len(readings.curve), bool)
-        used[point] = True
-        self._flat = (used.cumsum() - 1)[point] * len(readings.model.terminals) + readings.terminal[chosen]
+    def __init__(self, readings: Readings, chosen: Indices, scale: Floats) -> None:
+        point, terminal, other = readings.point[chosen], readings.terminal[chosen], readings.other[chosen]
         self._reference = np.where(other < 0, 0, readings.bias.level[point, other])
-        bias = readings.bias if used.all() else readings.bias[np.flatnonzero(used)]
+        used, bias = np.zeros(len(readings.curve), bool), readings.bias
+        used[point] = True
+        if not used.all():
+            point, bias = (used.cumsum() - 1)[point], bias[np.flatnonzero(used)]
+        self._flat = terminal * len(bias.level) + point
         self._solver = Solver(readings.model, readings.polarity, bias)
-        self._asked: object = None
+        self.slopes = ResponseSlopes(self._solver, point, terminal, scale)
 
     def modelled(self, values: Mapping[str, float]) -> Floats:
-        modelled: Floats = self._solver.solve(values).take(self._flat) - self._reference
+        modelled: Floats = self._solver.solve(values).T.take(self._flat) - self._reference
         return modelled
-
-    def slopes(self, names: Sequence[str]) -> Floats:
-        if self._asked != (asked := (self._solver.variant, names)):
-            self._asked, self._places = asked, self._solver.slope_places(names, self._flat)
-        return self._solver.slopes(self._places)
 
 
 class _SmallSignalPart:
-    def __init__(self, readings: Readings, chosen: Indices) -> None:
+    def __init__(self, readings: Readings, chosen: Indices, scale: Floats) -> None:
+        self._scale = scale
         self._kind, self._frequency = readings.kind[chosen], readings.frequency[chosen]
         self._driven, self._other = readings.terminal[chosen], readings.other[chosen]
         self._solver = Solver(readings.model, readings.polarity, readings.bias[readings.point[chosen]])
@@ -59,7 +56,7 @@ class _SmallSignalPart:
         self._value = small_signal_value(self._kind, self._frequency, self._own, self._transfer)
         return self._value
 
-    def slopes(self, names: Sequence[str]) -> Floats:
+    def slopes(self, names: tuple[str, ...]) -> Floats:
         """Each reading changes by the real part of a·d(own) + b·d(transfer)."""
         is_capacitance, is_transit = self._kind == Kind.CAPACITANCE, self._kind == Kind.TRANSIT_FREQUENCY
         with np.errstate(all="ignore"):
@@ -71,10 +68,8 @@ class _SmallSignalPart:
         influence = b[:, None] * signal.influence(self._other, self._driven)[:, 0]
         if not is_capacitance.all():
             influence += a[:, None] * signal.influence(self._driven, self._driven)[:, 0]
-        slopes: Floats = (signal.entry_slopes(names) @ np.ascontiguousarray(influence.real)[..., None])[
-            ..., 0
-        ]
-        return slopes
+        slopes: Floats = signal.entry_slopes(names) @ (influence.real * self._scale[:, None])[..., None]
+        return slopes[..., 0]
 
 
 class DeviceFit:
@@ -85,9 +80,9 @@ class DeviceFit:
         self.measured, self.kind = readings.value[chosen], readings.kind[chosen]
         with np.errstate(divide="ignore"):
             self._scale = readings.weight[chosen] / (np.abs(self.measured) + readings.null[chosen])
-        is_dc = self.kind <= Kind.VOLTAGE
+        is_dc = self.kind <= int(Kind.VOLTAGE)
         self._parts: list[tuple[Mask, _DcPart | _SmallSignalPart]] = [
-            (mask, part(readings, self.indices[mask]))
+            (mask, part(readings, self.indices[mask], self._scale[mask]))
             for mask, part in ((is_dc, _DcPart), (~is_dc, _SmallSignalPart))
             if mask.any()
         ]
@@ -111,19 +106,20 @@ class DeviceFit:
         """`given` holds the parameters that stay as they are; the others are at their defaults."""
         names = [variable.name for variable in variables]
         leaders = {n: by for n, by in self.model.leaders.items() if by in names and n not in {*names, *given}}
+        asked, latest = (*names, *leaders), dict(given)
 
         def evaluate(values: Floats) -> tuple[Floats, Callable[[], Floats]]:
-            modelled = self.modelled({**given, **dict(zip(names, values.tolist(), strict=True))})
-            residuals = (modelled - self.measured) * self._scale
+            latest.update(zip(names, values.tolist(), strict=True))
+            residuals = (self.modelled(latest) - self.measured) * self._scale
             (unsolved,) = (~np.isfinite(residuals)).nonzero()
             residuals[unsolved] = UNSOLVED
 
             def jacobian() -> Floats:
-                slopes = self._joined([part.slopes([*names, *leaders]) for _, part in self._parts])
+                slopes = self._joined([part.slopes(asked) for _, part in self._parts])
                 for column, leader in enumerate(leaders.values(), len(names)):
                     slopes[:, names.index(leader)] += slopes[:, column]
-                slopes[unsolved] = 0
-                slopes *= self._scale[:, None]
+                if len(unsolved):
+                    slopes[unsolved] = 0
                 return slopes[:, : len(names)]
 
             return residuals, jacobian

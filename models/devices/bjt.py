@@ -133,6 +133,5 @@ BJT = Model(
     PARAMETERS,
     unknowns,
     equations,
-    is_smooth=True,
     switches=("IRB", "RCO"),
 )

@@ -87,7 +87,7 @@ def test_every_terminal_must_be_forced():
 
 def test_damaged_machine_code_is_not_loaded(tmp_path):
     path = tmp_path / "kernel"
-    _store(path, Kernel(None, 3, ("IS",)))
-    assert _stored(path).outputs == 3
+    _store(path, Kernel(None, ("IS",)))
+    assert _stored(path).parameters == ("IS",)
     path.write_bytes(path.read_bytes()[:-2])
     assert _stored(path) is None

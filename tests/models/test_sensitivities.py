@@ -3,7 +3,7 @@ import pytest
 from random_cards import CHARGES, CROWDING, QUASI_SATURATION, THERMAL, random_card
 
 from gummel.models.small_signal import SmallSignal
-from gummel.models.solver import Bias, Solver
+from gummel.models.solver import Bias, ResponseSlopes, Solver
 
 RAMP = np.linspace(0, 1, 9)
 CASES = {
@@ -33,7 +33,7 @@ def test_slopes_agree_with_finite_differences(model):
         return solver.solve({**card.all_values, **changed}).ravel(), SmallSignal(solver, np.array([1e8]))
 
     responses, signal = evaluate()
-    dc = solver.slopes(solver.slope_places(names, np.arange(level.size)))
+    dc = ResponseSlopes(solver, *np.indices(level.shape).reshape(2, -1), np.ones(level.size))(tuple(names))
     entries, pairs = signal.entry_slopes(names), np.ndindex(signal.y.shape[2:])
     influences = [
         signal.influence(np.full(len(RAMP), row), np.full(len(RAMP), column)) for row, column in pairs
