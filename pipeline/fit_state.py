@@ -41,7 +41,7 @@ class State:
     def moved(self, names: Sequence[str], solution: Solution) -> "State":
         pairs = zip(names, solution.values.tolist(), strict=True)
         return replace(
-            self, variables={**self.variables, **{n: replace(self.variables[n], start=x) for n, x in pairs}}
+            self, variables={**self.variables, **{n: self.variables[n].starting_at(x) for n, x in pairs}}
         )
 
     def problem(self, fit: DeviceFit, names: Sequence[str]) -> Problem:

@@ -49,7 +49,7 @@ class Solution:
 
 
 def _sum_of_squares(residuals: Floats) -> float:
-    total = float(residuals @ residuals)
+    total = float(residuals.dot(residuals))
     return total if isfinite(total) else inf
 
 
@@ -60,48 +60,57 @@ class _Linearised:
         self, jacobian: Floats, slopes: Floats, residuals: Floats, x: Floats, space: Coordinates
     ) -> None:
         """`slopes` turn the Jacobian's values into coordinates."""
-        self.normal = (jacobian.T @ jacobian) * slopes * slopes[:, None]
-        self.gradient = (residuals @ jacobian) * slopes
+        # With a copy as one factor BLAS takes its general product, which is the faster at these sizes.
+        self._system = (jacobian.T @ jacobian.copy("K")) * (slopes * slopes[:, None])
+        self._diagonal = self._system.reshape(-1)[:: len(x) + 1]
+        self._undamped = self._diagonal * (1 + 1e-14)  # against rounding
+        self.is_finite = isfinite(sum(self._undamped.tolist()))
+        self._downhill = -residuals.dot(jacobian) * slopes
         self._down, self._up = space.low - x, space.high - x
-        self._held = np.where(self.gradient > 0, self._down, self._up) == 0
-        self._rounding = 1e-14 * self.normal.diagonal()
+        self._held: NDArray[np.bool_] | None = None
+        if np.count_nonzero(self._down) + np.count_nonzero(self._up) < 2 * len(x):
+            self._held = np.where(self._downhill < 0, self._down, self._up) == 0
 
-    def _solve(self, damping: float, held: NDArray[np.bool_], step: Floats) -> Floats:
-        system = self.normal.copy()
-        system.flat[:: len(held) + 1] += damping + self._rounding
-        if not held.any():
-            return np.asarray(np.linalg.solve(system, -self.gradient), float)
-        system[held] = np.eye(len(held))[held]
-        return np.where(held, step, np.linalg.solve(system, np.where(held, step, -self.gradient)))
+    def _solve(self, damping: float, held: NDArray[np.bool_] | None, step: Floats | float = 0) -> Floats:
+        np.add(self._undamped, damping, out=self._diagonal)
+        if held is None:
+            return np.asarray(np.linalg.solve(self._system, self._downhill), float)
+        system = np.where(held[:, None], np.eye(len(held)), self._system)
+        return np.where(held, step, np.linalg.solve(system, np.where(held, step, self._downhill)))
 
     def step(self, damping: float) -> Floats:
         """A parameter that would cross a bound stops on it, and the others are solved again."""
-        held, step = self._held, np.zeros(len(self._held))
-        while True:
-            wanted = self._solve(damping, held, step)
-            step = np.minimum(np.maximum(wanted, self._down), self._up)
-            crossing = (wanted > self._up) | (wanted < self._down)
-            if not crossing.any():
-                return np.asarray(step, float)
-            held = held | crossing
+        held, wanted = self._held, self._solve(damping, self._held)
+        while np.count_nonzero(crossing := (wanted > self._up) | (wanted < self._down)):
+            held = crossing if held is None else held | crossing
+            wanted = self._solve(damping, held, np.minimum(np.maximum(wanted, self._down), self._up))
+        return wanted
+
+    def curvature(self, step: Floats) -> float:
+        self._diagonal[:] = self._undamped
+        return float(step.dot(self._system.dot(step)))
 
     def gain(self, step: Floats) -> float:
         """The fall in the sum of squares, if the problem were linear."""
-        return float(-step @ (2 * self.gradient + self.normal @ step))
+        return 2 * float(step.dot(self._downhill)) - self.curvature(step)
 
     def best_gain(self) -> float:
-        return self.gain(self._solve(LEAST_DAMPING, self._held, np.zeros(len(self._held))))
+        return self.gain(self._solve(LEAST_DAMPING, self._held))
+
+
+def _length(step: Floats) -> float:
+    return float(max(map(abs, step.tolist())))  # of so few numbers, faster than numpy's
 
 
 def _damped_step(local: _Linearised, damping: float, long_step: float) -> tuple[Floats, float]:
     """Shorten a long step to its logarithm by raising λ, which curbs the vague directions first."""
     step = local.step(damping)
-    length = np.abs(step).max()
-    if length > long_step:
+    if (length := _length(step)) > long_step:
         allowed = long_step * (1 + log(length / long_step))
-        while np.abs(step).max() > allowed or (local.gain(step) <= 0 and step.any()):
+        while length > allowed or (length and local.gain(step) <= 0):
             damping *= FACTOR
             step = local.step(damping)
+            length = _length(step)
     return step, damping
 
 
@@ -126,7 +135,7 @@ def _minimise(problem: Problem, settings: Settings) -> Solution:
                 jacobian, slopes = jacobian_here(), space.slopes(values)
                 jacobians += 1
             local = _Linearised(jacobian, slopes, residuals, x, space)
-            if not isfinite(local.normal.trace()):
+            if not local.is_finite:
                 break
         step, damping = _damped_step(local, damping, settings.long_step)
         expected, negligible = local.gain(step), settings.tolerance * cost
@@ -153,15 +162,14 @@ def _minimise(problem: Problem, settings: Settings) -> Solution:
         elif reused:
             jacobian_here, reused, local = problem.evaluate(values)[1], False, None
         else:
-            converged = bool(np.abs(step).max() < 1e-14 or 0 <= expected < 1e-3 * negligible)
+            converged = bool(_length(step) < 1e-14 or 0 <= expected < 1e-3 * negligible)
             damping = _effective(local, step, damping) * FACTOR
 
-    at_bound = np.minimum(x - space.low, space.high - x) < 1e-9
+    if np.count_nonzero(at_bound := space.at_bound(x)):
+        values = space.exact_values(x)
     return Solution(values, residuals, at_bound, converged, iterations, jacobians)
 
 
 def _effective(local: _Linearised, step: Floats, damping: float) -> float:
     """A λ far below the curvature along the step would only repeat that step, so it is skipped."""
-    return (
-        max(damping, float(step @ local.normal @ step / (step @ step)) / FACTOR**2) if step.any() else damping
-    )
+    return max(damping, local.curvature(step) / float(step @ step) / FACTOR**2) if step.any() else damping

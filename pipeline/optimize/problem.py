@@ -1,8 +1,8 @@
 """The one fitting problem: parameters with bounds in, residuals and their Jacobian out."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from math import inf
+from dataclasses import dataclass
+from math import inf, isfinite, log
 from typing import Literal
 
 import numpy as np
@@ -30,6 +30,9 @@ class Variable:
     scale: Scale = "linear"
     knee: float = 1.0
 
+    def starting_at(self, value: float) -> "Variable":
+        return Variable(self.name, value, self.low, self.high, self.scale, self.knee)
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -37,8 +40,24 @@ class Problem:
     evaluate: Evaluate
 
     def starting_at(self, values: Floats) -> "Problem":
-        variables = [replace(v, start=float(x)) for v, x in zip(self.variables, values, strict=True)]
+        variables = [v.starting_at(float(x)) for v, x in zip(self.variables, values, strict=True)]
         return Problem(variables, self.evaluate)
+
+
+def _axis(variable: Variable, normalise: bool) -> tuple[float, ...]:
+    """The low end, start and high end of ln(valueᵖᵒʷᵉʳ + offset) / span; then power, offset and span."""
+    low, high = variable.low, variable.high
+    start = min(max(variable.start, low), high)
+    power, offset, size = 1.0, 0.0, abs(start) or 1.0
+    if variable.scale != "linear":
+        marks, size = [low, start, high], 1.0
+        if variable.scale == "log-or-infinite":
+            power, offset, marks = -1.0, 1 / variable.knee, [1 / x if x > 0 else inf for x in marks[::-1]]
+        elif variable.scale == "log-or-zero":
+            offset = variable.knee
+        low, start, high = [log(x + offset) if x > 0 else log(offset) if offset else -inf for x in marks]
+    span = (high - low if isfinite(high - low) else size) if normalise else 1.0
+    return low / span, start / span, high / span, power, offset, span
 
 
 class Coordinates:
@@ -48,42 +67,43 @@ class Coordinates:
     """
 
     def __init__(self, variables: Sequence[Variable], normalise: bool = True) -> None:
-        scales = [v.scale for v in variables]
-        self._logarithmic = np.array([scale != "linear" for scale in scales], bool)
-        self._power = np.array([-1.0 if scale == "log-or-infinite" else 1.0 for scale in scales])
-        knees = np.array([v.knee for v in variables], float) ** self._power
-        self._offset = np.where([scale.startswith("log-") for scale in scales], knees, 0.0)
-        self._bounds = np.array([[v.low for v in variables], [v.high for v in variables]], float)
-        start = np.array([v.start for v in variables], float).clip(*self._bounds)
-        self._span: Floats = np.ones(len(variables))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ends = np.sort(self.of(np.where(self._logarithmic, self._bounds.clip(0), self._bounds)), axis=0)
-        if normalise:
-            size = np.where(self._logarithmic | (start == 0), 1.0, np.abs(start))
-            self._span = np.where(np.isfinite(ends[1] - ends[0]), ends[1] - ends[0], size)
-        is_inverse = self._power < 0
-        self._slope_terms = self._span * np.array(
-            [
-                np.where(self._logarithmic, self._offset * ~is_inverse, 1.0),
-                self._logarithmic * self._power,
-                -self._offset * is_inverse,
-            ]
+        rows = [(*_axis(v, normalise), v.low, v.high) for v in variables]
+        table: Floats = np.array(rows, float).reshape(-1, 8).T.copy()
+        self.low, self.start, self.high, self._power, self._offset, self._span, self._least, self._most = (
+            table
         )
-        self.low, self.high = ends / self._span
-        self.start = self.of(start).clip(self.low, self.high)
+        self._logarithmic = np.array([v.scale != "linear" for v in variables], bool)
+        is_inverse = self._power < 0
+        self._floor = np.where(is_inverse, 1e-300, -inf)
+        self._slope_terms = (
+            self._span * np.where(self._logarithmic, self._offset * ~is_inverse, 1.0),
+            self._span * self._logarithmic * self._power,
+            -self._span * self._offset * is_inverse,
+        )
 
     def of(self, values: Floats) -> Floats:
         shifted: Floats = values**self._power + self._offset
         np.log(shifted, out=shifted, where=self._logarithmic)
-        return shifted / self._span
+        shifted /= self._span
+        return shifted
 
     def values(self, x: Floats) -> Floats:
         shifted = x * self._span
         np.exp(shifted, out=shifted, where=self._logarithmic)
-        shifted -= self._offset
-        np.maximum(shifted, 1e-300, out=shifted, where=self._power < 0)
-        values: Floats = np.minimum(np.maximum(shifted**self._power, self._bounds[0]), self._bounds[1])
+        unbounded = np.maximum(shifted - self._offset, self._floor) ** self._power
+        values: Floats = np.minimum(np.maximum(unbounded, self._least), self._most)
         return values
+
+    def at_bound(self, x: Floats) -> NDArray[np.bool_]:
+        is_near: NDArray[np.bool_] = np.minimum(x - self.low, self.high - x) < 1e-9
+        return is_near
+
+    def exact_values(self, x: Floats) -> Floats:
+        """With the bounds themselves where x is on one: through a logarithm and back, 0 becomes 1e-16."""
+        is_least = (x - self.low < self.high - x) == (self._power > 0)
+        bound = np.where(is_least, self._least, self._most)
+        is_reached = self.at_bound(x) & np.isfinite(bound) & ((bound >= 0) | ~self._logarithmic)
+        return np.where(is_reached, bound, self.values(x))
 
     def slopes(self, values: Floats) -> Floats:
         """d value / d coordinate."""

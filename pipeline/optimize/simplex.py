@@ -28,7 +28,7 @@ class Objective:
 
     def solution(self, converged: bool) -> Solution:
         values = self.space.values(self.best)
-        at_bound = np.minimum(self.best - self.space.low, self.space.high - self.best) < 1e-9
+        at_bound = self.space.at_bound(self.best)
         return Solution(values, self._problem.evaluate(values)[0], at_bound, converged, self.evaluations, 0)
 
 

@@ -93,6 +93,6 @@ def minimise_thriftily(problem: Problem, settings: Settings, negligible: float =
             gain = 1 - best.cost / here.cost
             idle = 2 if gain <= 0 else idle + 1 if gain < settings.tolerance else 0
             here = best if best.cost < here.cost else here
-    at_bound = np.minimum(here.x - steps.space.low, steps.space.high - here.x) < 1e-9
+    at_bound = steps.space.at_bound(here.x)
     converged = idle >= 2 or here.cost <= negligible
     return Solution(steps.space.values(here.x), here.residuals, at_bound, converged, steps.trials, jacobians)

@@ -68,9 +68,16 @@ def test_a_bound_holds_and_the_rest_is_refitted():
 def test_an_effect_can_fade_to_exactly_zero_and_return():
     slope = Variable("a", 1, 0, 100, "log-or-zero", knee=0.3)
     gone = minimise(line_through(1 - X, slope, Variable("b", 1)))
-    assert gone.values[0] == pytest.approx(0, abs=1e-12)
+    assert gone.values[0] == 0
     back = minimise(line_through(1 + 7 * X, slope, Variable("b", 1)).starting_at(gone.values))
     assert back.values[0] == pytest.approx(7, rel=1e-6)
+
+
+@pytest.mark.parametrize("scale", ["linear", "log", "log-or-zero", "log-or-infinite"])
+@pytest.mark.parametrize(("slope", "bound"), [(0.01, 0.3), (90, 7.1)])
+def test_a_value_at_its_bound_is_that_bound_exactly(scale, slope, bound):
+    solution = minimise(line_through(slope * X, Variable("a", 1, 0.3, 7.1, scale, 0.7), Variable("b", 1)))
+    assert solution.values[0] == bound
 
 
 @pytest.mark.parametrize("scale", ["linear", "log", "log-or-zero", "log-or-infinite"])
