@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
-import llvmlite.binding as llvm
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,6 +20,13 @@ _ADDRESS = ctypes.POINTER(ctypes.c_double)
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, _ADDRESS, _ADDRESS, _ADDRESS)
 
 
+def _llvm() -> Any:
+    """Imported on use, since it takes 40 MB."""
+    import llvmlite.binding
+
+    return llvmlite.binding
+
+
 @dataclass(frozen=True)
 class Processor:
     triple: str
@@ -28,6 +34,7 @@ class Processor:
     features: str = ""
 
     def target(self) -> Any:
+        llvm = _llvm()
         llvm.initialize_all_targets()
         llvm.initialize_all_asmprinters()
         target = llvm.Target.from_triple(self.triple)
@@ -36,6 +43,7 @@ class Processor:
 
 @cache
 def host() -> Processor:
+    llvm = _llvm()
     try:
         return Processor(
             llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
@@ -55,7 +63,7 @@ class Routine:
 
     @classmethod
     def of(cls, program: Program, processor: Processor) -> "Routine":
-        module, target = llvm.parse_assembly(assembly(program)), processor.target()
+        module, target = _llvm().parse_assembly(assembly(program)), processor.target()
         module.triple, module.data_layout = target.triple, str(target.target_data)
         module.verify()
         return cls(target.emit_object(module), len(program.shared), len(program.own), len(program.outputs))
@@ -63,6 +71,7 @@ class Routine:
     @cached_property
     def _loaded(self) -> tuple[Any, Any]:
         """The function, and the engine that owns its memory."""
+        llvm = _llvm()
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), host().target())
         engine.add_object_file(llvm.ObjectFileRef.from_data(self.code))
         engine.finalize_object()
