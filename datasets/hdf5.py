@@ -2,7 +2,6 @@
 
 import io
 import json
-import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,8 +12,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from gummel.datasets import limits
 from gummel.datasets.errors import DataError
+from gummel.datasets.hdf5_nodes import Node
 from gummel.datasets.measurement import Column, Matrix, Measurement, Origin
 
 FORMAT, VERSION = "gummel run", 1
@@ -29,22 +28,6 @@ def _encode(text: str) -> NDArray[Any]:
     if _NOT_IN_STRINGS.search(text):
         return np.frombuffer(data, np.uint8)
     return np.array(data, h5py.string_dtype("utf-8", max(len(data), 1)))
-
-
-def _attribute(item: Any, key: str) -> Any:
-    """Fixed-length text is read directly, in a third of the time that `attrs` takes to find its type."""
-    attribute = h5py.h5a.open(item.id, key.encode())
-    kind = attribute.get_type()
-    if isinstance(kind, h5py.h5t.TypeStringID) and not kind.is_variable_str() and attribute.shape == ():
-        text = np.zeros((), f"S{kind.get_size()}")
-        attribute.read(text, kind)
-        return text[()]
-    return item.attrs[key]
-
-
-def _text(item: Any, key: str) -> str:
-    value = _attribute(item, key)
-    return value if isinstance(value, str) else bytes(value).decode("utf-8", "surrogatepass")
 
 
 def _json(value: object) -> NDArray[Any]:
@@ -152,93 +135,69 @@ def merge(path: Path, parts: Iterable[Path], attributes: Mapping[str, str], comp
 
     def put(group: Any, key: str, part: Path) -> None:
         with _opened(part) as file:
-            group.copy(_child(_child(file, "measurements"), "000000"), key)
+            h5py.h5o.copy(file.child("measurements").child("000000").id, b".", group.id, key.encode())
 
     _fill(path, parts, put, attributes, complete)
 
 
-def _check_claim(array: Any) -> None:
-    """What we write takes its full size in the file, and opens however large. Other claims are limited."""
-    claimed = max(array.size or 0, math.prod(array.chunks or ()))
-    size, stored = claimed * array.dtype.itemsize, array.id.get_storage_size() + 4096
-    if size > stored:
-        limits.check("stored values", claimed)
-    if array.dtype.kind not in "biufc" or size > 1100 * stored:  # beyond what deflate can do
-        raise DataError(f"{array.name} is no array of numbers, or claims more than the file holds")
+def _members(group: Node) -> list[tuple[str, Node]]:
+    return sorted(((key, group.child(key)) for key in group.names()), key=lambda m: m[1].number("position"))
 
 
-def _child(group: Any, key: str) -> Any:
-    """A member whose data lie in this file: a run must not make us read any other."""
-    links, name = group.id.links, key.encode()
-    if not links.exists(name) or links.get_info(name).type == h5py.h5l.TYPE_HARD:
-        item = group[key]
-        if not (isinstance(item, h5py.Dataset) and (item.external or item.is_virtual)):
-            if isinstance(item, h5py.Dataset):
-                _check_claim(item)
-            return item
-    raise DataError(f"{group.name}/{key} is a link or has external storage, which a run may not have")
+def _mapping(item: Node, key: str) -> dict[str, str]:
+    return {name: str(value) for name, value in json.loads(item.text(key)).items()}
 
 
-def _members(group: Any) -> list[tuple[str, Any]]:
-    return sorted(((key, _child(group, key)) for key in group), key=lambda pair: pair[1].attrs["position"])
-
-
-def _number(item: Any, key: str) -> float | None:
-    return float(item.attrs[key]) if h5py.h5a.exists(item.id, key.encode()) else None
-
-
-def _mapping(item: Any, key: str) -> dict[str, str]:
-    return {name: str(value) for name, value in json.loads(_text(item, key)).items()}
-
-
-def _read_measurement(group: Any) -> Measurement:
-    flags = _child(group, "flags")
+def _read_measurement(group: Node) -> Measurement:
+    flags = group.child("flags")
+    flagged = flags.names()
     columns = {
-        _text(dataset, "name"): Column(
-            dataset[()],
-            _text(dataset, "unit"),
-            bool(dataset.attrs["forced"]),
-            _child(flags, key)[()] if key in list(flags) else np.zeros(0, np.uint8),
-            _number(dataset, "compliance"),
-            tuple(json.loads(_text(dataset, "nodes"))),
+        dataset.text("name"): Column(
+            dataset.array(),
+            dataset.text("unit"),
+            bool(dataset.number("forced")),
+            flags.child(key).array() if key in flagged else np.zeros(0, np.uint8),
+            dataset.optional_number("compliance"),
+            tuple(json.loads(dataset.text("nodes"))),
         )
-        for key, dataset in _members(_child(group, "columns"))
+        for key, dataset in _members(group.child("columns"))
     }
     matrices = {
-        _text(dataset, "name"): Matrix(
-            dataset[()],
-            _text(dataset, "kind"),
-            dataset.attrs["z0"],
-            tuple(json.loads(_text(dataset, "nodes"))),
+        dataset.text("name"): Matrix(
+            dataset.array(),
+            dataset.text("kind"),
+            dataset.attribute("z0"),
+            tuple(json.loads(dataset.text("nodes"))),
         )
-        for _, dataset in _members(_child(group, "matrices"))
+        for _, dataset in _members(group.child("matrices"))
     }
     return Measurement(
-        _text(group, "name"),
+        group.text("name"),
         columns,
-        swept=_text(group, "swept"),
-        curve=_child(group, "curve")[()],
-        frequency=_child(group, "frequency")[()] if "frequency" in list(group) else None,
+        swept=group.text("swept"),
+        curve=group.child("curve").array(),
+        frequency=group.child("frequency").array() if "frequency" in group.names() else None,
         matrices=matrices,
-        device=_text(group, "device"),
-        temperature=_number(group, "temperature"),
-        origin=Origin(_text(group, "source"), _text(group, "sha256")),
+        device=group.text("device"),
+        temperature=group.optional_number("temperature"),
+        origin=Origin(group.text("source"), group.text("sha256")),
         metadata=_mapping(group, "metadata"),
     )
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _opened(path: Path) -> Iterator[Node]:
     try:
         # Files never change once they have their name, so they need no lock, which network drives may lack.
         with h5py.File(path, "r", locking=False) as file:
-            if "format" not in file.attrs or _text(file, "format") != FORMAT:
+            root = Node(h5py.h5o.open(file.id, b"/"))
+            if not root.has_attribute("format") or root.text("format") != FORMAT:
                 raise DataError("this HDF5 file is not a gummel run")
-            if (version := int(file.attrs["format_version"])) > VERSION:
+            if (version := int(root.attribute("format_version"))) > VERSION:
                 raise DataError(
                     f"format version {version} is newer than this release's {VERSION}; upgrade gummel"
                 )
-            yield file
+            yield root
     except DataError as error:
         raise DataError(f"{path}: {error}") from None
     except (FileNotFoundError, PermissionError) as error:
@@ -247,42 +206,33 @@ def _opened(path: Path) -> Iterator[Any]:
         raise DataError(f"{path}: the run is damaged or truncated ({error})") from error
 
 
+def _entries(file: Node, positions: Iterable[int] | None = None) -> Iterator[Node]:
+    group = file.child("measurements")
+    count = int(group.attribute("count"))
+    for position in range(count) if positions is None else positions:
+        if not 0 <= position < count:
+            raise DataError(f"has no measurement at position {position}")
+        yield group.child(f"{position:06}")
+
+
 def read_header(path: Path) -> tuple[dict[str, str], bool]:
     """The run's attributes, and whether it is complete."""
     with _opened(path) as file:
-        return _mapping(file, "attributes"), bool(file.attrs["complete"])
+        return _mapping(file, "attributes"), bool(file.attribute("complete"))
 
 
-def read(path: Path) -> Iterator[Measurement]:
-    """The measurements in order, one in memory at a time."""
+def read(path: Path, positions: Iterable[int] | None = None) -> Iterator[Measurement]:
+    """The measurements in order, or those at `positions`; one in memory at a time."""
     with _opened(path) as file:
-        group = _child(file, "measurements")
-        for index in range(int(group.attrs["count"])):
-            yield _read_measurement(_child(group, f"{index:06}"))
+        yield from map(_read_measurement, _entries(file, positions))
 
 
 def read_labels(path: Path) -> Iterator[tuple[str, str, float | None, dict[str, str]]]:
     """Each measurement's name, device, temperature and metadata."""
     with _opened(path) as file:
-        group = _child(file, "measurements")
-        for index in range(int(group.attrs["count"])):
-            item = _child(group, f"{index:06}")
-            yield (
-                _text(item, "name"),
-                _text(item, "device"),
-                _number(item, "temperature"),
-                _mapping(item, "metadata"),
-            )
-
-
-def read_some(path: Path, positions: Iterable[int]) -> list[Measurement]:
-    with _opened(path) as file:
-        group, found = _child(file, "measurements"), []
-        for position in positions:
-            if not 0 <= position < int(group.attrs["count"]):
-                raise DataError(f"has no measurement at position {position}")
-            found.append(_read_measurement(_child(group, f"{position:06}")))
-        return found
+        for item in _entries(file):
+            celsius = item.optional_number("temperature")
+            yield item.text("name"), item.text("device"), celsius, _mapping(item, "metadata")
 
 
 def verify(path: Path) -> None:

@@ -111,7 +111,7 @@ def read_entries(path: PathLike, positions: Iterable[int]) -> list[Measurement]:
             raise DataError(f"{run}: has no measurement at position {missing[0]}")
         return [found for position in wanted for found in hdf5.read(folder / names[position])]
 
-    return _from_either(run, from_parts, lambda: hdf5.read_some(run, wanted))
+    return _from_either(run, from_parts, lambda: list(hdf5.read(run, wanted)))
 
 
 def _read_header(path: Path) -> tuple[dict[str, str], bool]:

@@ -154,7 +154,7 @@ def test_data_outside_the_file_are_refused(run, kind):
             layout = h5py.VirtualLayout((12,), "i8")
             layout[:] = h5py.VirtualSource(str(other), key, (12,))
             file.create_virtual_dataset(key, layout)
-    with pytest.raises(DataError, match="link or has external storage"):
+    with pytest.raises(DataError, match="is a link" if kind == "link" else "has external storage"):
         load(run)
 
 
