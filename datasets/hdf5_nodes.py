@@ -64,7 +64,7 @@ class Node:
         return Node(h5o.open(self.id, key.encode()))
 
     def array(self) -> NDArray[Any]:
-        """What we write takes its full size in the file, and opens however large. Other claims are limited."""
+        """What we write takes its full size in the file, and always opens. Other claims are limited."""
         properties, shape, dtype = self.id.get_create_plist(), self.id.shape, self.id.dtype
         layout = properties.get_layout()
         if layout == h5d.VIRTUAL or properties.get_external_count():

@@ -6,10 +6,12 @@ import numpy as np
 
 from gummel.pipeline.optimize.problem import Floats, Problem
 
+SIGMA_PER_MEDIAN = 1.4826  # of the magnitudes of normal noise
+
 
 def spread(residuals: Floats) -> float:
     """The standard deviation that the median magnitude implies."""
-    return 1.4826 * float(np.median(np.abs(residuals)))
+    return SIGMA_PER_MEDIAN * float(np.median(np.abs(residuals)))
 
 
 def with_cauchy_loss(problem: Problem, scale: float) -> Problem:

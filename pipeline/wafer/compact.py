@@ -17,7 +17,8 @@ from gummel.pipeline.direct.families import FAMILIES
 from gummel.pipeline.engines import verified
 from gummel.pipeline.fit_state import LEAST_VARIANCE, State, refined, settings_for
 from gummel.pipeline.joint import ITERATIONS, Joint, without_outliers
-from gummel.pipeline.optimize import Variable, multistart, spread, uncertainty
+from gummel.pipeline.optimize import Variable, multistart, uncertainty
+from gummel.pipeline.optimize.robust import SIGMA_PER_MEDIAN
 from gummel.pipeline.options import Options
 from gummel.pipeline.recipes.schema import Recipe
 from gummel.pipeline.result import Error, Result
@@ -53,7 +54,7 @@ def _scatter(residuals: Floats) -> Floats:
     if len(residuals) < NEIGHBOURS:
         return np.abs(residuals)
     bends = np.pad(np.abs(np.diff(residuals, 2)), NEIGHBOURS // 2 + 1, "symmetric")
-    sigma: Floats = np.array([spread(near) / 6**0.5 for near in sliding_window_view(bends, NEIGHBOURS)])
+    sigma: Floats = SIGMA_PER_MEDIAN / 6**0.5 * np.median(sliding_window_view(bends, NEIGHBOURS), axis=1)
     return sigma * min(1 / MEDIAN_BIAS, float(np.linalg.norm(residuals) / (np.linalg.norm(sigma) + 1e-300)))
 
 

@@ -128,10 +128,10 @@ def _checked(
     if not library:
         return corners, None, []
     try:
-        corners = {
-            name: libraries.checked_corner(basis, corner, measured) for name, corner in corners.items()
-        }
-        monte_carlo = libraries.checked_monte_carlo(basis, library, fitted.name, measured)
+        with ThreadPoolExecutor(1) as beside:
+            drawing = beside.submit(libraries.checked_monte_carlo, basis, library, fitted.name, measured)
+            corners = {name: libraries.checked_corner(basis, c, measured) for name, c in corners.items()}
+            monte_carlo = drawing.result()
     except SimulationError as error:
         return corners, None, [f"The corners and the Monte Carlo library could not be checked: {error}"]
     return corners, monte_carlo, list(libraries.library_warnings(corners, monte_carlo))
@@ -161,11 +161,6 @@ def summarise(found: Dies, layout: Layout, job: Job, fitted: Fitted) -> Summary:
         corners = libraries.corners_of(process, libraries.measured_logarithms(basis, fits))
         files["corners.lib"] = libraries.corner_library(basis, name, typical, corners)
         files["montecarlo.lib"] = libraries.monte_carlo_library(basis, name, process, len(fits))
-    with ThreadPoolExecutor(1) as beside:  # both wait for ngspice
-        checking = beside.submit(_checked, fitted, corners, files.get("montecarlo.lib", ""), fits)
-        look = basis.look(samples[0])
-        corners, monte_carlo, doubts = checking.result()
-
     counts = Counter(die.status for die in dies)
     wafer = Wafer(
         devices=found.devices,
@@ -176,9 +171,18 @@ def summarise(found: Dies, layout: Layout, job: Job, fitted: Fitted) -> Summary:
         spreads=spreads,
         correlations=statistics.correlations(fits, spreads),
         corners=corners,
-        monte_carlo=monte_carlo,
+        monte_carlo=None,
         dies=dies,
     )
+    with ThreadPoolExecutor(1) as beside:  # which only waits for ngspice
+        checking = beside.submit(_checked, fitted, corners, files.get("montecarlo.lib", ""), fits)
+        look = basis.look(samples[0])
+        cards = [fitted.fits[index].card if die.card else "" for index, die in enumerate(dies)]
+        files["dies.lib"] = table.dies_library(wafer, cards, basis.options.dialect)
+        files |= {"dies.csv": table.dies_table(wafer), "statistics.csv": table.statistics_table(wafer)}
+        corners, monte_carlo, doubts = checking.result()
+    wafer = wafer.model_copy(update={"corners": corners, "monte_carlo": monte_carlo})
+
     error = _pooled([fit.error for fit in fits if fit.error])
     verdict = assessment.verdict_of(error, True).replace("failed", "poor")
     comments = [
@@ -197,7 +201,4 @@ def summarise(found: Dies, layout: Layout, job: Job, fitted: Fitted) -> Summary:
             "wafer": wafer,
         }
     )
-    cards = [fitted.fits[index].card if die.card else "" for index, die in enumerate(dies)]
-    files["dies.lib"] = table.dies_library(wafer, cards, basis.options.dialect)
-    files |= {"dies.csv": table.dies_table(wafer), "statistics.csv": table.statistics_table(wafer)}
     return Summary(result, files, look)
