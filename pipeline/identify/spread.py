@@ -36,6 +36,12 @@ def _variances(errors: NDArray[Any]) -> tuple[Floats, float]:
     return variance, min(float((1 + alike) / (1 - alike)), len(errors))
 
 
+def _pressure(slopes: Floats, residuals: Floats, pressed: NDArray[np.bool_]) -> Floats:
+    """The slope of the sum of squares while the other unknowns follow, as they are free to."""
+    free = slopes[:, ~pressed]
+    return np.abs(slopes.T @ (residuals - free @ np.linalg.lstsq(free, residuals)[0]))
+
+
 def standard_errors(
     problem: Problem, targets: Sequence[Target], weights: Floats, is_complex: bool
 ) -> tuple[Floats, Floats]:
@@ -56,8 +62,9 @@ def standard_errors(
     slopes = np.nan_to_num(jacobian()[rows]) * whitening[:, None]
 
     # An unknown that the data press against a bound can leave it only until that costs a standard error.
-    pressure = np.abs(slopes.T @ (residuals[rows] * whitening))
-    ranges = np.where(at_bound(problem.variables), ranges / (1 + ranges * pressure), ranges)
+    pressed = at_bound(problem.variables)
+    pressure = _pressure(slopes * ranges, residuals[rows] * whitening, pressed)
+    ranges = np.where(pressed, ranges / (1 + pressure), ranges)
     slopes *= ranges
     left, singular, right = np.linalg.svd(slopes, full_matrices=len(slopes) < len(ranges))
     gain = (right[: len(singular)].T * (singular / (singular**2 + 1))) @ (

@@ -72,6 +72,15 @@ def test_standard_errors_match_the_scatter():
     assert 0.7 < np.sqrt(np.mean(np.square(scores))) < 1.3
 
 
+def test_errors_allow_for_an_unknown_that_noise_has_put_on_its_bound():
+    results = [identify_circuit(NETLIST, measured(TRUTH, noise=1e-3, seed=k), starts=1) for k in (0, 9, 46)]
+    bounded = [r.parameters for r in results if any(p.status == "at_bound" for p in r.parameters.values())]
+    assert bounded
+    for parameters in bounded:
+        fitted = {name: p for name, p in parameters.items() if p.status == "fitted"}
+        assert [name for name, p in fitted.items() if abs(p.value - MESFET[name]) > 4 * p.stderr] == []
+
+
 def test_the_result_is_the_minimum_of_the_weighted_q(rc):
     data = measured(rc_load(), noise=0.02)
     s, weight = data.matrices["s"].values[0], np.where(HERTZ <= 5e9, 3, 1)
