@@ -153,3 +153,16 @@ def parameter_warnings(parameters: Mapping[str, ParameterResult]) -> Iterator[st
             f"The data fix {', '.join(vague)} only together with other parameters: "
             "the card holds, but such a value means nothing alone."
         )
+
+
+def unseen_warnings(
+    rests_on: Mapping[str, list[str]], parameters: Mapping[str, ParameterResult]
+) -> Iterator[str]:
+    unseen = [name for name in parameters if any(name in names for names in rests_on.values())]
+    if unseen:
+        sweeps = dict.fromkeys(filter(None, (parameters[name].settled_by for name in unseen)))
+        advice = f" To settle it: {'; '.join(sweeps)}." if sweeps else ""
+        yield (
+            f"These sweeps cannot tell {', '.join(rests_on)} from {', '.join(unseen)}, which the card "
+            f"leaves at the default. The errors allow for that.{advice}"
+        )

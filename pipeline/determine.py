@@ -1,6 +1,6 @@
 """Finds which parameters the data determine, and returns the others to their defaults."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,19 +28,26 @@ VAGUE_SHARE = 0.125  # standard error over range, for one that is not
 
 @dataclass(frozen=True)
 class Determined:
-    """`stderr` allows for the parameters that were dropped; `correlation` is among those that remain."""
+    """`stderr` allows for the parameters that were dropped; `correlation` is among those that remain.
+
+    `rests_on` names, for a fitted parameter, the undetermined ones to which it owes most of its error.
+    """
 
     state: State
     solution: Solution
     stderr: dict[str, float]
     correlation: np.ndarray
+    rests_on: dict[str, list[str]] = field(default_factory=dict)
+
+
+def residual_variance(fit: DeviceFit, solution: Solution) -> float:
+    # Voltages are read far more finely than currents, and would flatter the variance.
+    coarse = solution.residuals[fit.kind != Kind.VOLTAGE]
+    return max(float(coarse @ coarse) / max(len(coarse) - len(solution.values), 1), LEAST_VARIANCE)
 
 
 def _errors(state: State, fit: DeviceFit, solution: Solution) -> Uncertainty:
-    # Voltages are read far more finely than currents, and would flatter the variance.
-    coarse = solution.residuals[fit.kind != Kind.VOLTAGE]
-    variance = coarse @ coarse / max(len(coarse) - len(state.variables), 1)
-    return uncertainty(state.problem(fit, list(state.variables)), max(variance, LEAST_VARIANCE), PRIOR)
+    return uncertainty(state.problem(fit, list(state.variables)), residual_variance(fit, solution), PRIOR)
 
 
 def is_vague(variable: Variable, stderr: float) -> bool:

@@ -19,7 +19,7 @@ from gummel.pipeline.device_result import card_comments, device_result, fitted_p
 from gummel.pipeline.direct.families import FAMILIES
 from gummel.pipeline.errors import InputError, place_of
 from gummel.pipeline.fit_state import State
-from gummel.pipeline.joint import joint_fit, without_outliers
+from gummel.pipeline.joint import Joint, joint_fit, without_outliers
 from gummel.pipeline.options import Options
 from gummel.pipeline.recipes.schema import Recipe
 from gummel.pipeline.result import Error, ParameterResult, Result, StageRecord
@@ -29,6 +29,7 @@ from gummel.pipeline.select.sanity import check_alive
 from gummel.pipeline.select.selection import select
 from gummel.pipeline.select.setup import is_setup_key
 from gummel.pipeline.stages import Stages, nominal_temperature
+from gummel.pipeline.unseen import Unseen, allowing_for
 
 Progress = Callable[[str], None]
 
@@ -76,6 +77,26 @@ def _staged(
             "kind, parameters that are not fixed, and half as many readings again as parameters."
         )
     return state, records
+
+
+def _refined(
+    readings: Readings, state: State, recipe: Recipe, options: Options, fixed: Mapping[str, float]
+) -> tuple[Joint, Determined]:
+    """The joint fit; once more if the data show an effect for which no stage found a start."""
+    family = FAMILIES[readings.model.name]
+
+    def fitted(start: State) -> tuple[Joint, Unseen]:
+        joint = joint_fit(readings, start, family, recipe, options)
+        found = determine(joint.state, joint.fit, joint.solution)
+        usual = family.usual(readings, with_defaults(readings.model, found.state.values))
+        return joint, allowing_for(
+            {n: x for n, x in usual.items() if n not in fixed}, found, joint.fit, recipe
+        )
+
+    joint, unseen = fitted(state)
+    if unseen.better:
+        joint, unseen = fitted(unseen.better)
+    return joint, unseen.found
 
 
 def _parameters(
@@ -155,8 +176,7 @@ def fit_device(
     if options.robust:  # outliers hide what an optional stage would gain
         state, stages = _staged(without_outliers(readings, state)[0], recipe, fixed, progress)
     progress("joint fit")
-    joint = joint_fit(readings, state, family, recipe, options)
-    fitted = determine(joint.state, joint.fit, joint.solution)
+    joint, fitted = _refined(readings, state, recipe, options, fixed)
 
     readings, values = joint.readings, fitted.state.values
     modelled = DeviceFit(readings, np.ones(len(readings.value), bool)).modelled(values)

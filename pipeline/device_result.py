@@ -63,6 +63,7 @@ def device_result(
         warnings=[
             *assessment.fit_warnings(error, noise, sweeps),
             *assessment.parameter_warnings(parameters),
+            *assessment.unseen_warnings(fitted.rests_on, parameters),
             *_search_warnings(joint, len(outliers)),
         ],
         parameters=dict(parameters),

@@ -129,6 +129,7 @@ FAMILY = Family(
     drive=lambda readings: np.where(readings.bias.by_voltage.all(axis=1), _drive(readings), np.nan),
     beyond_model=_beyond_model,
     sweep=_sweep,
+    usual=bjt_starts.usual,
     regions={
         "forward": lambda readings: _active(readings, "e", "c")[readings.point],
         "reverse": lambda readings: _active(readings, "c", "e")[readings.point],

@@ -23,6 +23,7 @@ class _Mode:
     base: Floats
     curve: np.ndarray
     vt: float
+    is_fed: bool  # the base, by a current source
 
 
 def _mode(readings: Readings, chosen: Mask, emitter: str, collector: str) -> _Mode:
@@ -30,7 +31,8 @@ def _mode(readings: Readings, chosen: Mask, emitter: str, collector: str) -> _Mo
     output, base = (np.where(i > 0, i, np.nan)[points] for i in (readings.i(collector), readings.i("b")))
     drive, other = readings.v("b", emitter)[points], readings.v("b", collector)[points]
     across = readings.v(collector, emitter)[points]
-    return _Mode(drive, other, across, output, base, readings.curve[points], vt_at(readings, points))
+    is_fed = not readings.bias.by_voltage[points, readings.model.terminals.index("b")].any()
+    return _Mode(drive, other, across, output, base, readings.curve[points], vt_at(readings, points), is_fed)
 
 
 def _lower_half(current: Floats) -> Mask:
@@ -95,12 +97,15 @@ def _early_voltage(mode: _Mode) -> float:
 def _low_current(mode: _Mode, names: str, values: Values) -> Starts:
     beta, leak, leak_n, n, early = names.split()
     early_voltage = _early_voltage(mode)
-    if np.isnan(mode.drive).all() and np.isfinite(mode.output).any():
-        # The base was fed, and its voltage not read: take a usual one for the middle current.
+    is_blind = bool(np.isnan(mode.drive).all() and np.isfinite(mode.output).any())
+    if is_blind and mode.is_fed:  # nothing shows IS, which would drift to any value
+        mode = replace(mode, drive=mode.vt * np.log1p(mode.output / values["IS"]))
+    elif is_blind:  # behind a resistor: take a usual voltage for the middle current
         mode = replace(mode, drive=USUAL_VBE + mode.vt * np.log(mode.output / np.nanmedian(mode.output)))
-        n = "not measured"
-    transport = _transport(mode)
-    start = {"IS": transport[0], n: transport[1]} if transport else {}
+    transport = None if is_blind and mode.is_fed else _transport(mode)
+    start = {"IS": transport[0]} if transport else {}
+    if transport and not is_blind:
+        start[n] = transport[1]
     base = _base_current(mode, *(transport or (values["IS"], values.get(n, 1.0))))
     if base:
         start |= {key: x for key, x in zip((beta, leak, leak_n), base, strict=True) if np.isfinite(x)}
@@ -162,8 +167,12 @@ def saturation(readings: Readings, chosen: Mask, values: Values) -> Starts:
     }
     saturated = points & ((vbc > 0.3) | (np.abs(vce) < 0.3)) & ~(vbc < 2 * vt)
     if not saturated.any():
-        leakage = _collector_leakage(readings)
-        return [start, start | {"ISC": leakage}] if leakage else [start]
+        leakage, top = _collector_leakage(readings), current == peak
+        starts = [start, start | {"ISC": leakage}] if leakage else [start]
+        if np.isfinite(vbc[top]).any():  # the drop on RC may have saturated it, unseen at the terminals
+            opening = values["NF"] * vt * np.log1p(peak / values["BF"] / values["IS"])
+            starts.append(starts[-1] | {"RC": float(opening - np.nanmax(vbc[top])) / peak})
+        return starts
 
     ideal = values["IS"] * np.exp(np.minimum(vbc / (values["NF"] * vt), 200))
     gained = readings.i("b") - readings.i("c").clip(0) / values["BF"]
@@ -172,7 +181,7 @@ def saturation(readings: Readings, chosen: Mask, values: Values) -> Starts:
     betas = [float(np.median(ideal[low] / gained[low]))] if low.any() else [1.0, 1e-3]
     middle = float(np.nanmedian(vbc[saturated])) if np.isfinite(vbc[saturated]).any() else 0.6
     leak = 0.1 * values["IS"] * np.exp(min(middle / vt, 200) * (1 / values["NF"] - 1 / 1.8))
-    start |= {"NR": values["NF"], "NC": 1.8, "IKR": values["IKF"] or peak}
+    start |= {"NF": values["NF"], "NR": values["NF"], "NC": 1.8, "IKR": values["IKF"] or peak}
     starts = [start | {"BR": beta, "ISC": leak / beta} for beta in betas]
     if not (points & (vce < -0.1)).any():  # what is gained may as well be leakage, over a low knee
         starts.append(start | {"BR": 10 * betas[0], "ISC": 8 * leak / betas[0], "IKR": peak / 30})
@@ -227,3 +236,28 @@ def transit(readings: Readings, chosen: Mask, values: Values) -> Starts:
             if values["RCO"]:
                 start["QCO"] = 0.01 * start["TF"] * start["ITF"]
     return [start] if start else []
+
+
+def usual(readings: Readings, values: Values) -> Values:
+    """The device's size is judged by the largest current that it was given."""
+    points = readings.points_of(readings.kept & (readings.kind <= Kind.VOLTAGE))
+    currents = np.abs([readings.i("c"), readings.i("e"), values["BF"] * readings.i("b")])[:, points]
+    if not (currents > 0).any():
+        return {}
+    peak = float(np.nanmax(currents[:2] if (currents[:2] > 0).any() else currents))
+    resistance = vt_at(readings, points) / peak
+    low = 1e-6 * peak  # at which the leakage is a hundredth of the transport current
+    leakage = low / 100 * (values["IS"] / low) ** (1 / 1.8)
+    forward = {
+        "IS": values["IS"],
+        "NF": 1.02,
+        "BF": 100,
+        "ISE": leakage,
+        "NE": 1.8,
+        "VAF": 50,
+        "IKF": 3 * peak,
+    }
+    reverse = {"NR": values["NF"], "BR": 3, "ISC": leakage, "NC": 1.8, "VAR": 12, "IKR": peak}
+    series = {"RE": resistance, "RC": 3 * resistance, "RB": 30 * resistance}
+    crowded = {"RBM": values["RB"] / 2, "IRB": peak / values["BF"] / 30} if values["RB"] else {}
+    return forward | reverse | series | crowded

@@ -27,6 +27,7 @@ class Family:
     `sweep` names a curve by its bias points.
     `beyond_model` leaves out what the model cannot describe; it is told whether the user gave a floor.
     `always_written` are on the card even at their default, lest SPICE derive them from others.
+    `usual` gives likely values for the DC parameters that every real device has, beside the fitted values.
     """
 
     wire: Callable[[Measurement, Model], Wired]
@@ -38,6 +39,7 @@ class Family:
     starts: Mapping[str, Start]
     regions: Mapping[str, Callable[[Readings], Mask]] = field(default_factory=dict)
     always_written: tuple[str, ...] = ()
+    usual: Callable[[Readings, Values], Values] = lambda readings, values: {}
 
 
 def vt_at(readings: Readings, points: Mask) -> float:

@@ -108,6 +108,7 @@ JFET = Family(
     drive=lambda readings: np.full(len(readings.curve), np.nan),
     beyond_model=_beyond_model,
     sweep=_sweep,
+    usual=fet_starts.usual,
     regions={"strong": _strong},
     starts={
         "square-law": fet_starts.square_law,

@@ -213,3 +213,14 @@ def jfet_thermal(readings: Readings, chosen: Mask, values: Values) -> Starts:
     (first,), (last,) = ends
     exponent = np.log(last["BETA"] / first["BETA"]) / np.log((hot + 273.15) / (cold + 273.15))
     return [{"TCV": (first["VTO"] - last["VTO"]) / (hot - cold), "BEX": float(exponent)}]
+
+
+def usual(readings: Readings, values: Values) -> Values:
+    """The resistances are judged by the channel's least. A recipe takes those that its model has."""
+    channel = channel_of(readings)[readings.points_of(readings.kept & (readings.kind <= Kind.VOLTAGE))]
+    if not np.isfinite(channel.current + channel.vgs).any():
+        return {}
+    threshold = values["VTO"] * (readings.polarity if "W" in values else 1)
+    volts = np.minimum(channel.vds, (channel.vgs - threshold).clip(0.1))
+    resistance = 0.05 / float(np.nanmax(channel.current / volts.clip(1e-3)))
+    return {"RD": resistance, "RS": resistance, "LAMBDA": 0.02, "GAMMA": 0.5, "PHI": 0.7, "THETA": 0.05}
