@@ -79,6 +79,14 @@ def _staged(
     return state, records
 
 
+def _is_at_the_noise(readings: Readings, values: Mapping[str, float]) -> bool:
+    modelled = DeviceFit(readings, np.ones(len(readings.value), bool)).modelled(values)
+    relative = assessment.relative_errors(modelled, readings.value)
+    return assessment.error_of(relative[readings.kept]).rms < 2 * (
+        assessment.noise_of(readings, relative) or 0
+    )
+
+
 def _refined(
     readings: Readings, state: State, recipe: Recipe, options: Options, fixed: Mapping[str, float]
 ) -> tuple[Joint, Determined]:
@@ -95,7 +103,11 @@ def _refined(
 
     joint, unseen = fitted(state)
     if unseen.better:
-        joint, unseen = fitted(unseen.better)
+        again, then = fitted(unseen.better)
+        # Short of the noise, or at several new bounds, such parameters only make up for what the model lacks.
+        new_bounds = then.found.solution.at_bound.sum() - unseen.found.solution.at_bound.sum()
+        if new_bounds < 2 and _is_at_the_noise(again.readings, then.found.state.values):
+            return again, then.found
     return joint, unseen.found
 
 

@@ -13,7 +13,7 @@ from gummel.models.solver import Floats
 from gummel.pipeline.determine import PRIOR, Determined, residual_variance
 from gummel.pipeline.device_fit import DeviceFit
 from gummel.pipeline.fit_state import State, misfit, settings_for, worth_of_a_parameter
-from gummel.pipeline.optimize import Problem, Solution, Variable, minimise, uncertainty
+from gummel.pipeline.optimize import Problem, Variable, minimise, uncertainty
 from gummel.pipeline.optimize.problem import Coordinates
 from gummel.pipeline.recipes.schema import Recipe
 
@@ -21,7 +21,7 @@ from gummel.pipeline.recipes.schema import Recipe
 # and of a saturation current's logarithm, a factor of 150.
 SPREAD_OF_RANGE, SPREAD_OF_LOGARITHM, SPREAD_OF_SATURATION = 0.05, 1.2, 5.0
 ITERATIONS = 40
-BETTER = 0.3  # the share of the sum of squares from which a gain shows that the data do see them
+BETTER = 0.3  # the share of the sum of squares from which a gain suggests that the data see them
 WIDER = 3.0  # times its own error, from which a user is told
 ENTANGLED = 0.5  # correlation
 
@@ -48,14 +48,10 @@ def _tied(problem: Problem, stiffness: Floats) -> Problem:
 
 @dataclass(frozen=True)
 class Unseen:
-    """`found` has the widened errors. `better` is the second fit, if only that one reached the noise."""
+    """`found` has the widened errors. `better` is the second fit, if it gained much."""
 
     found: Determined
     better: State | None = None
-
-
-def _is_at_noise(solution: Solution) -> bool:
-    return misfit(solution) < solution.cost / 10
 
 
 def _widened(found: Determined, second: Problem, variance: float, expected: Container[str]) -> Determined:
@@ -84,12 +80,12 @@ def allowing_for(usual: Mapping[str, float], found: Determined, fit: DeviceFit, 
     spreads = np.array([_spread(state.variables[name], fit.model.by_name[name].unit) for name in unseen])
     plain, settings = state.problem(fit, names), settings_for(fit, 0.1, ITERATIONS)
     problem = _tied(plain, variance**0.5 / spreads)
-    second, better = minimise(problem, settings), None
-    if not _is_at_noise(second):
+    second = minimise(problem, settings)
+    is_better = first.cost - second.cost > max(BETTER * first.cost, 2 * worth_of_a_parameter(first))
+    better = state.moved(names, second) if is_better else None
+    if misfit(second) > second.cost / 2:
         # Any parameter takes up some of a misfit, at absurd values too. So all of it counts as one reading.
         second = minimise(_tied(plain, first.cost**0.5 / spreads), settings)
-    elif first.cost - second.cost > max(BETTER * first.cost, 2 * worth_of_a_parameter(first)):
-        better = state.moved(names, second)
     # What only an optional stage fits is absent from many a full set of sweeps, and not worth a warning.
     expected = {name for stage in recipe.stage if not stage.optional for name in stage.free}
     return Unseen(_widened(found, problem.starting_at(second.values), variance, expected), better)
