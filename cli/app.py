@@ -1,6 +1,7 @@
 """The `gummel` command: its subcommands, and how an error becomes an exit status."""
 
 import io
+import errno
 import sys
 import warnings
 from typing import Annotated
@@ -42,12 +43,15 @@ def _options(
     pass
 
 
+_DISK_FAULTS = (errno.ENOSPC, errno.EFBIG, errno.EIO)
+
+
 def _explain(error: Exception) -> tuple[str, int]:
     """Our errors derive from ValueError where the input is bad, and from RuntimeError where a run failed."""
     if type(error).__module__.startswith("gummel."):
         return str(error), BAD_INPUT if isinstance(error, ValueError) else FAILED
     if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}", BAD_INPUT
+        return f"{error.filename}: {error.strerror}", FAILED if error.errno in _DISK_FAULTS else BAD_INPUT
     return f"unexpected {type(error).__name__}: {error}. Add --debug to see where.", FAILED
 
 

@@ -53,21 +53,34 @@ def _scratch(path: Path) -> Path:
 
 
 @contextmanager
+def _in_the_name_of(path: Path, scratch: Path) -> Iterator[None]:
+    """A fault names the file that the user asked for."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and error.filename in (None, str(scratch)):
+            error.filename = str(path)
+        raise
+
+
+@contextmanager
 def new_file(path: Path) -> Iterator[Path]:
     """Yield a scratch path to write; it becomes `path` once it is whole and on the disk."""
     refuse_existing(path)
     make_folder(path.parent)
     scratch = _scratch(path)
     try:
-        yield scratch
-        sync_file(scratch)
+        with _in_the_name_of(path, scratch):
+            yield scratch
+            sync_file(scratch)
         try:
             os.link(scratch, path)  # unlike a rename, this fails if another writer came first
         except OSError:
             refuse_existing(path)
             scratch.rename(path)  # a file system without links
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
     sync_folder(path.parent)
 
 
@@ -116,8 +129,9 @@ def publish(folder: PathLike, files: Mapping[str, str | bytes]) -> Path | None:
     archive = None
     try:
         for path, scratch in scratches.items():
-            scratch.write_bytes(contents[path])
-            sync_file(scratch)
+            with _in_the_name_of(path, scratch):
+                scratch.write_bytes(contents[path])
+                sync_file(scratch)
         if any(path.read_bytes() != contents[path] for path in present):
             archive = _next_archive(folder / "earlier")
             for path in present:
@@ -127,6 +141,7 @@ def publish(folder: PathLike, files: Mapping[str, str | bytes]) -> Path | None:
             scratch.replace(path)
     finally:
         for scratch in scratches.values():
-            scratch.unlink(missing_ok=True)
+            with suppress(OSError):
+                scratch.unlink()
     sync_folder(folder)
     return archive

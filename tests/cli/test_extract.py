@@ -1,3 +1,4 @@
+import errno
 import json
 import shutil
 
@@ -174,6 +175,15 @@ def test_a_failed_fit_writes_no_card(extract, out, tmp_path):
     assert (outcome.status, "the fit failed" in outcome.err, outcome.out) == (1, True, "")
     assert contents(out) == before
     assert "no card was written" in (out / "failed-report.html").read_text("utf-8")
+
+
+def test_a_full_disk_is_a_failed_run_that_names_the_file(extract, monkeypatch):
+    def full(handle):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full)
+    outcome = extract()
+    assert (outcome.status, "model.lib: No space left" in outcome.err) == (1, True)
 
 
 def test_a_poor_fit_says_so(extract, out, tmp_path):

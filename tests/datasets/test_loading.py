@@ -1,3 +1,4 @@
+import errno
 import subprocess
 import sys
 
@@ -5,7 +6,7 @@ import pytest
 from sample_data import OUTPUT_MDM, output_curves
 
 from gummel.datasets import DataError, load, save
-from gummel.datasets.files import publish
+from gummel.datasets.files import new_file, publish
 from gummel.datasets.loading import input_files
 
 
@@ -95,3 +96,15 @@ def test_a_failed_publish_leaves_the_earlier_set_in_place(tmp_path, monkeypatch)
     with pytest.raises(OSError, match="no space"):
         publish(tmp_path, {"a": "2"})
     assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [("a", b"1")]
+
+
+def test_a_fault_in_writing_names_the_file_that_was_asked_for(tmp_path, monkeypatch):
+    def refuse(path):
+        raise OSError(errno.EROFS, "Read-only file system", str(path))
+
+    monkeypatch.setattr("gummel.datasets.files.sync_file", refuse)
+    with pytest.raises(OSError, match=r"model\.lib"):
+        publish(tmp_path, {"model.lib": "*"})
+    with pytest.raises(OSError, match=r"run\.h5"), new_file(tmp_path / "run.h5") as scratch:
+        scratch.touch()
+    assert list(tmp_path.iterdir()) == []
