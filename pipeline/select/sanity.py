@@ -28,6 +28,29 @@ def below_limits(readings: Readings, drive: Floats) -> Readings:
     return readings.without(readings.points_of(limited)[readings.point], AT_A_LIMIT)
 
 
+def _is_round(current: float) -> bool:
+    """As a limit that someone set: one digit, or 5 % more, where Keithley's ranges end."""
+    return any(abs(float(f"{x:.0e}") / x - 1) < LEVEL for x in (current, current / 1.05))
+
+
+def channel_below_limits(readings: Readings) -> Readings:
+    """A drain current that stays at its top while the gate moves is limited, or mobility peaks there.
+
+    Such a peak holds for one vds, and is no round number.
+    """
+    if "d" not in readings.model.terminals:
+        return readings
+    vgs, vds = readings.v("g", "s")[readings.point], np.abs(readings.v("d", "s"))[readings.point]
+    size, limited = np.abs(readings.value), np.zeros(len(readings.value), bool)
+    drain = readings.kept & readings.is_at(Kind.CURRENT, "d") & (size > 1e-6)
+    for index in np.unique(readings.series_index[drain]):
+        here = drain & (readings.series_index == index)
+        top = here & (size >= (1 - LEVEL) * size[here].max())
+        if top.sum() >= 3 and np.ptp(vgs[top]) > 0.05:
+            limited |= top & (vds[top].max() > 1.2 * vds[top].min() or _is_round(np.median(size[top])))
+    return readings.without(readings.points_of(limited)[readings.point], AT_A_LIMIT)
+
+
 def passive(readings: Readings, warn: Warn) -> Readings:
     """A channel cannot deliver power, so a sweep in which it does has a wrong sign.
 

@@ -116,7 +116,7 @@ def select(
     )
     readings = replace(readings, polarity=polarity if polarity in model.kinds else 1)
 
-    readings = sanity.below_limits(readings, family.drive(readings))
+    readings = sanity.channel_below_limits(sanity.below_limits(readings, family.drive(readings)))
     readings = _above_floor(readings, family, options.floor)
     readings = capacitance.facing_forward(readings, family.junctions, warn)
     readings = capacitance.of_one_size(readings, family.junctions, warn)

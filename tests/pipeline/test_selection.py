@@ -154,6 +154,29 @@ def test_compliance_is_found_without_flags():
     assert device.result.parameters["RS"].value == pytest.approx(4, rel=0.2)
 
 
+def square_law(vg, vd):
+    drive = vg - 0.5
+    return 1e-3 * np.minimum(vd, drive) * (drive - np.minimum(vd, drive) / 2)
+
+
+@pytest.mark.parametrize(("vd", "limit"), [(np.tile([2.0, 4.0], 20), 2.345e-3), (np.full(40, 4.0), 2e-3)])
+def test_a_channels_compliance_is_found_without_flags(vd, limit):
+    vg = np.linspace(1, 3.5, 40)
+    current = square_law(vg, vd)
+    device = fit([table(vg_=vg, vd_=vd, id=current.clip(max=limit))], "mos1")
+    assert left_out(device, "held at a limit").tolist() == np.flatnonzero(current >= 0.999 * limit).tolist()
+    assert device.result.parameters["KP"].value == pytest.approx(1e-3, rel=0.01)
+
+
+def test_a_transfer_curves_own_peak_is_no_compliance():
+    vg = np.linspace(1, 6, 101)
+    current = square_law(vg, 0.1) / (1 + ((vg - 0.5) / 4.7) ** 2)
+    assert np.sum(current > 0.999 * current.max()) > 3
+    assert not len(
+        left_out(fit([table(vg_=vg, vd_=np.full(101, 0.1), id=current)], "mos1"), "held at a limit")
+    )
+
+
 SCATTER = np.random.default_rng(0).normal(1, 0.005, 60)
 CURVE = np.repeat(range(4), 15)
 DRAIN, GATE = np.tile(np.linspace(0.2, 3, 15), 4), np.repeat([0.6, 0.7, 0.8, 0.9], 15)
