@@ -1,7 +1,7 @@
 """The `gummel` command: its subcommands, and how an error becomes an exit status."""
 
-import io
 import errno
+import io
 import sys
 import warnings
 from typing import Annotated

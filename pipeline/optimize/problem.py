@@ -100,9 +100,10 @@ class Coordinates:
 
     def exact_values(self, x: Floats) -> Floats:
         """With the bounds themselves where x is on one: through a logarithm and back, 0 becomes 1e-16."""
-        is_least = (x - self.low < self.high - x) == (self._power > 0)
-        bound = np.where(is_least, self._least, self._most)
-        is_reached = self.at_bound(x) & np.isfinite(bound) & ((bound >= 0) | ~self._logarithmic)
+        bound = np.where((x == self.low) == (self._power > 0), self._least, self._most)
+        is_reached = (
+            ((x == self.low) | (x == self.high)) & np.isfinite(bound) & ((bound >= 0) | ~self._logarithmic)
+        )
         return np.where(is_reached, bound, self.values(x))
 
     def slopes(self, values: Floats) -> Floats:

@@ -80,6 +80,11 @@ def test_a_value_at_its_bound_is_that_bound_exactly(scale, slope, bound):
     assert solution.values[0] == bound
 
 
+def test_a_value_that_is_tiny_beside_its_range_is_not_moved_onto_the_bound():
+    solution = minimise(line_through(1e-6 * X, Variable("a", 2e-6, 0, 1e6), Variable("b", 0)))
+    assert solution.values[0] == pytest.approx(1e-6, rel=1e-3)
+
+
 @pytest.mark.parametrize("scale", ["linear", "log", "log-or-zero", "log-or-infinite"])
 def test_coordinates_invert_and_differentiate(scale):
     space = Coordinates([Variable("p", 3, 0.1, 50, scale, knee=2)])
