@@ -1,6 +1,8 @@
 """The `gummel` command: its subcommands, and how an error becomes an exit status."""
 
+import atexit
 import errno
+import gc
 import io
 import sys
 import warnings
@@ -58,6 +60,8 @@ def _explain(error: Exception) -> tuple[str, int]:
 def main(arguments: list[str] | None = None) -> int:
     """Run the command and return its exit status."""
     words = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:  # the process ends with the command, and need not look for garbage then
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows pipe has no Ω

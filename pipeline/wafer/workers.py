@@ -1,5 +1,7 @@
 """Spreads dies over this process, a pool of processes, or a Dask cluster."""
 
+import atexit
+import gc
 import hashlib
 import multiprocessing
 import os
@@ -92,9 +94,14 @@ class Workers:
                 yield from zip(batch, results, strict=True)
 
 
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _serve() -> None:
     """Ctrl-C is the parent's to handle, and a worker does not outlive its parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    atexit.register(gc.freeze)  # the parent waits for its end, which a last search for garbage would delay
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():
@@ -128,9 +135,10 @@ class Pool(Workers):
 
     def _start(self) -> None:
         self._pool = ProcessPoolExecutor(self.count, multiprocessing.get_context("spawn"), _serve)
-        with _spawning():  # they import while this process is busy
-            for _ in range(self.count):
-                self._pool.submit(exec, "import gummel.pipeline.wafer.compact", {})
+        # They import while this process is busy, and leave it a core. The pool starts the others on demand.
+        with _spawning():
+            for _ in range(min(self.count, _cores() - 1)):
+                self._pool.submit(exec, "import gummel.pipeline.wafer.compact, gummel.datasets.hdf5", {})
 
     def submit(self, job: Job, tasks: Sequence[Task]) -> Any:
         try:
@@ -241,8 +249,7 @@ class Crew:
         if self.scheduler:
             self._workers = Cluster(self.scheduler, paths, progress)
         elif self._workers is None:
-            cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-            count = min(self.jobs or min(cores, dies // DIES_WORTH_A_WORKER), dies)
+            count = min(self.jobs or min(_cores(), dies // DIES_WORTH_A_WORKER), dies)
             self._workers = Pool(count) if count > 1 else Workers()
         return self._workers
 
