@@ -9,6 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import planted_wafers
 import psutil
 from fit_peers import Case
@@ -16,6 +17,7 @@ from fit_peers import Case
 from gummel.models.solver import Solver
 
 SMALL, LARGE = 100, 1000
+TURNS = 5
 
 
 def write_wafer(path: Path, count: int, case: Case) -> Path:
@@ -60,13 +62,20 @@ def main() -> None:
         folder = Path(name)
         runs = {count: write_wafer(folder / f"{count}.h5", count, case) for count in (SMALL, LARGE)}
         extract(runs[SMALL], folder / "kernels", 1)
-        taken = {}
-        for count, jobs in ((SMALL, 1), (LARGE, 1), (LARGE, 2)):
-            seconds, megabytes = taken[count, jobs] = extract(runs[count], folder / f"{count}-{jobs}", jobs)
-            print(f"  {count:5} dies, --jobs {jobs} {seconds:6.1f} s {megabytes:5.0f} MB")
-        print(f"  {LARGE:5} dies, again    {extract(runs[LARGE], folder / f'{LARGE}-1', 1)[0]:6.1f} s")
-    small, large, parallel = taken.values()
-    print(f"2 workers are {large[0] / parallel[0]:.2f} times as fast as one (target: 1.7)")
+        # In turns, so that a change in the machine's speed falls on all.
+        jobs = ((SMALL, 1), (LARGE, 1), (LARGE, 2))
+        taken = np.array(
+            [[extract(runs[n], folder / f"{turn}-{n}-{k}", k) for n, k in jobs] for turn in range(TURNS)]
+        )
+        again = extract(runs[LARGE], folder / f"0-{LARGE}-1", 1)[0]
+    small, large, _ = medians = np.median(taken, axis=0)
+    for (count, workers), (seconds, megabytes) in zip(jobs, medians, strict=True):
+        print(f"  {count:5} dies, --jobs {workers} {seconds:6.1f} s {megabytes:5.0f} MB")
+    print(f"  {LARGE:5} dies, again    {again:6.1f} s")
+    gains = taken[:, 1, 0] / taken[:, 2, 0]
+    print(
+        f"2 workers are {np.median(gains):.2f} times as fast as one (target: 1.7); by turn {gains.round(2)}"
+    )
     print(f"From {SMALL} to {LARGE} dies, time grows {large[0] / small[0]:.1f} times (11)", end="")
     print(f" and memory {large[1] / small[1]:.2f} times (1.5)")
     for count, (seconds, _) in ((SMALL, small), (LARGE, large)):
