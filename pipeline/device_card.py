@@ -82,9 +82,8 @@ def _staged(
 def _is_at_the_noise(readings: Readings, values: Mapping[str, float]) -> bool:
     modelled = DeviceFit(readings, np.ones(len(readings.value), bool)).modelled(values)
     relative = assessment.relative_errors(modelled, readings.value)
-    return assessment.error_of(relative[readings.kept]).rms < 2 * (
-        assessment.noise_of(readings, relative) or 0
-    )
+    noise = assessment.noise_of(readings, relative) or 0
+    return assessment.error_of(relative[readings.kept]).rms < 2 * noise
 
 
 def _refined(
@@ -97,9 +96,8 @@ def _refined(
         joint = joint_fit(readings, start, family, recipe, options)
         found = determine(joint.state, joint.fit, joint.solution)
         usual = family.usual(readings, with_defaults(readings.model, found.state.values))
-        return joint, allowing_for(
-            {n: x for n, x in usual.items() if n not in fixed}, found, joint.fit, recipe
-        )
+        usual = {name: value for name, value in usual.items() if name not in fixed}
+        return joint, allowing_for(usual, found, joint.fit, recipe)
 
     joint, unseen = fitted(state)
     if unseen.better:

@@ -87,5 +87,6 @@ class Routine:
                 return np.empty((self.outputs, 0))
             return self(shared, own.take(np.arange(LANES), 1, mode="clip"), passes)[:, :points].copy()
         out = np.empty((self.outputs, points))
-        self._loaded[0](points, passes, _first_of(shared), _first_of(own), _first_of(out))
+        function, _engine = self._loaded  # held, since another thread may be loading it too
+        function(points, passes, _first_of(shared), _first_of(own), _first_of(out))
         return out
