@@ -36,6 +36,11 @@ def parse_pairs(texts: list[str] | None, option: str, form: str) -> dict[str, st
     return pairs
 
 
+def parse_values(texts: list[str] | None) -> dict[str, float]:
+    pairs = parse_pairs(texts, "--set", "NAME=VALUE")
+    return {name: parse_number(text, "--set") for name, text in pairs.items()}
+
+
 def parse_ranges(
     texts: list[str] | None, option: str = "--range"
 ) -> dict[str, tuple[float | None, float | None]]:

@@ -1,27 +1,19 @@
 """The commands that simulate a netlist and identify its unknowns."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from gummel.cli.arguments import Out, parse_number, parse_pairs, parse_ranges
+from gummel.cli.arguments import Out, parse_number, parse_ranges, parse_values
 from gummel.cli.data import Columns, parse_columns
-from gummel.cli.terminal import complain, say, say_table
-
-if TYPE_CHECKING:
-    from gummel.pipeline import Result
+from gummel.cli.summary import finish
+from gummel.cli.terminal import complain, say
 
 NetlistPath = Annotated[Path, typer.Argument(metavar="NETLIST", help="Its first line is the title.")]
 Values = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Hold an unknown at this value.")
 ]
-
-
-def _values(texts: list[str] | None) -> dict[str, float]:
-    return {
-        name: parse_number(text, "--set") for name, text in parse_pairs(texts, "--set", "NAME=VALUE").items()
-    }
 
 
 def simulate(
@@ -32,30 +24,10 @@ def simulate(
     """Compute a linear netlist's S-parameters."""
     from gummel.pipeline.identify import networks
 
-    simulation = networks.simulate(netlist, out, values=_values(values))
+    simulation = networks.simulate(netlist, out, values=parse_values(values))
     for warning in simulation.warnings:
         complain(f"warning: {warning}")
     say(f"Wrote {out}: a {len(simulation.z0)}-port at {len(simulation.f)} frequencies")
-
-
-def summarise_circuit(result: "Result") -> None:
-    from gummel.pipeline.report.result_view import stderr_text, value_text
-
-    error = result.error
-    say(
-        f"A {result.verdict} fit: {error.rms:.3g} % rms, at most {error.max:.3g} %, "
-        f"over {error.readings} readings"
-    )
-    if result.starts:
-        say(f"{result.starts.agreeing} of {result.starts.tried} starts reached this fit")
-    say_table(
-        [
-            (name, value_text(p), stderr_text(p) if p.status == "fitted" else p.status.replace("_", " "))
-            for name, p in result.parameters.items()
-        ]
-    )
-    for warning in result.warnings:
-        complain(f"warning: {warning}")
 
 
 def identify(
@@ -108,7 +80,7 @@ def identify(
         weights=weight or (),
         recipe=recipe,
         ranges=parse_ranges(ranges),
-        fixed=_values(fixed),
+        fixed=parse_values(fixed),
         columns=parse_columns(column),
         floor=None if floor is None else parse_number(floor, "--floor"),
         starts=starts,
@@ -117,8 +89,7 @@ def identify(
         time_limit=time_limit,
         progress=complain,
     )
-    summarise_circuit(result)
-    say(f"Wrote {out / 'model.lib'}, result.json and report.html")
+    finish(result, out)
 
 
 def register(app: typer.Typer) -> None:

@@ -14,8 +14,8 @@ from gummel.cli.arguments import (
     Thru,
     given_dummies,
     parse_number,
-    parse_pairs,
     parse_ranges,
+    parse_values,
 )
 from gummel.cli.data import Columns, Inputs, parse_columns
 from gummel.cli.summary import finish
@@ -121,10 +121,7 @@ def extract(
         recipe=recipe,
         floor=None if floor is None else parse_number(floor, "--floor"),
         ranges=parse_ranges(ranges),
-        fixed={
-            key: parse_number(text, "--set")
-            for key, text in parse_pairs(fixed, "--set", "NAME=VALUE").items()
-        },
+        fixed=parse_values(fixed),
         columns=parse_columns(column),
         robust=robust,
         starts=starts,

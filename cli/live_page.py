@@ -1,8 +1,8 @@
 """The page of the curves so far, drawn beside the run so that the instruments never wait for it."""
 
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -12,6 +12,18 @@ from gummel.pipeline.report.plot import plot_page
 from gummel.sweeps.signals import Signals
 
 _REFRESH_SECONDS = 5
+
+
+def redraw(page: Path, render: Callable[[], str], tell: Callable[[str], None]) -> None:
+    """At a stroke, since a browser may be reading it."""
+    scratch = page.with_name(f".{page.name}.tmp")
+    try:
+        scratch.write_text(render(), encoding="utf-8")
+        scratch.replace(page)
+    except Exception as error:  # a picture is never worth a run
+        with suppress(OSError):
+            scratch.unlink()
+        tell(f"warning: {page} could not be drawn: {error}")
 
 
 class LivePage:
@@ -38,12 +50,5 @@ class LivePage:
         self._painter.submit(self._draw, measurements, _REFRESH_SECONDS)
 
     def _draw(self, measurements: Sequence[Measurement], refresh: float | None) -> None:
-        if measurements is not self._latest:
-            return
-        scratch = self.path.with_name(f".{self.path.name}.{time.time_ns()}.tmp")
-        try:
-            scratch.write_text(plot_page(measurements, self._title, refresh), encoding="utf-8")
-            scratch.replace(self.path)
-        except Exception as error:  # a picture is never worth a run
-            scratch.unlink(missing_ok=True)
-            complain(f"warning: {self.path} could not be drawn: {error}")
+        if measurements is self._latest:
+            redraw(self.path, lambda: plot_page(measurements, self._title, refresh), complain)

@@ -10,21 +10,48 @@ if TYPE_CHECKING:
     from gummel.pipeline import Result
 
 
-def summarise(result: "Result") -> None:
-    from gummel.pipeline.report.result_view import stderr_text, value_text
-
+def _say_verdict(result: "Result") -> None:
     error = result.error
     say(
         f"A {result.verdict} fit: {error.rms:.3g} % rms, at most {error.max:.3g} %, "
         f"over {error.readings} readings"
     )
+
+
+def _say_starts(result: "Result") -> None:
+    if result.starts:
+        say(f"{result.starts.agreeing} of {result.starts.tried} starts reached this fit")
+
+
+def _warn(result: "Result") -> None:
+    for warning in result.warnings:
+        complain(f"warning: {warning}")
+
+
+def _summarise_circuit(result: "Result") -> None:
+    from gummel.pipeline.report.result_view import stderr_text, value_text
+
+    _say_verdict(result)
+    _say_starts(result)
+    say_table(
+        [
+            (name, value_text(p), stderr_text(p) if p.status == "fitted" else p.status.replace("_", " "))
+            for name, p in result.parameters.items()
+        ]
+    )
+    _warn(result)
+
+
+def summarise(result: "Result") -> None:
+    from gummel.pipeline.report.result_view import stderr_text, value_text
+
+    _say_verdict(result)
     if check := result.ngspice:
         ours = f", and within {check.difference.max:.1g} % of our model" if check.difference.max else ""
         say(f"In ngspice: {check.error.rms:.3g} % rms{ours}")
     else:
         say("ngspice has not checked the card")
-    if result.starts:
-        say(f"{result.starts.agreeing} of {result.starts.tried} starts reached this fit")
+    _say_starts(result)
     if len(result.biases) > 1:
         say(f"{len(result.biases)} biases are in elements.csv. At the one of the highest fT:")
     shown = {name: p for name, p in result.parameters.items() if p.status != "undetermined"}
@@ -34,15 +61,12 @@ def summarise(result: "Result") -> None:
     if undetermined := [name for name in result.parameters if name not in shown]:
         left = ", left at the default" if "left at the default" in result.card else ""
         say(textwrap.fill(f"Undetermined{left}: {' '.join(undetermined)}", 100, subsequent_indent="  "))
-    for warning in result.warnings:
-        complain(f"warning: {warning}")
+    _warn(result)
 
 
 def finish(result: "Result", out: Path) -> None:
     if result.wafer is None:
-        from gummel.cli.circuits import summarise_circuit
-
-        (summarise_circuit if result.model == "netlist" else summarise)(result)
+        (_summarise_circuit if result.model == "netlist" else summarise)(result)
         say(f"Wrote {out / 'model.lib'}, result.json and report.html")
         return
     from gummel.pipeline.report.wafer import headline, library_checks, spread_rows
@@ -50,8 +74,7 @@ def finish(result: "Result", out: Path) -> None:
     say(headline(result, result.wafer))
     say_table(spread_rows(result.wafer))
     say(library_checks(result.wafer))
-    for warning in result.warnings:
-        complain(f"warning: {warning}")
+    _warn(result)
     tables = "dies.csv, statistics.csv"
     libraries = ", corners.lib, montecarlo.lib" if result.wafer.correlations else ""
     say(f"Wrote {out / 'model.lib'}, dies.lib{libraries}, {tables}, result.json and report.html")

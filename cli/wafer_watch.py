@@ -7,6 +7,7 @@ from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 
+from gummel.cli.live_page import redraw
 from gummel.cli.terminal import complain, say
 from gummel.pipeline.report.wafer_live import live_wafer_page
 from gummel.sweeps import Bench, Plan, Request, RunError, WaferStatus, measure_wafer
@@ -56,15 +57,9 @@ class _Watcher:
                 self._draw(status)
 
     def _draw(self, status: WaferStatus) -> None:
-        start, scratch = time.monotonic(), self._page.with_name(f".{self._page.name}.tmp")
-        try:
-            shown = status.done, status.current, status.state, status.seconds_left, status.message
-            scratch.write_text(live_wafer_page(self._title, self._wafer, *shown), encoding="utf-8")
-            scratch.replace(self._page)
-        except Exception as error:  # a picture is never worth a run
-            with suppress(OSError):
-                scratch.unlink()
-            _tell(f"warning: {self._page} could not be drawn: {error}")
+        start = time.monotonic()
+        shown = status.done, status.current, status.state, status.seconds_left, status.message
+        redraw(self._page, lambda: live_wafer_page(self._title, self._wafer, *shown), _tell)
         self._next_drawing = start + (time.monotonic() - start) / _PAGE_SHARE
 
 
