@@ -1,6 +1,6 @@
 """Reads groups, arrays and attributes that nobody vouches for.
 
-It uses h5py's low level, since the high one takes three times as long over a wafer's many small arrays.
+It uses h5py's low level, since the high one takes twice as long over a wafer's many small arrays.
 """
 
 import math

@@ -7,16 +7,15 @@ import numpy as np
 from gummel.models.model import Model
 from gummel.pipeline.device_fit import DeviceFit
 from gummel.pipeline.fit_state import (
-    LEAST_VARIANCE,
     State,
     misfit,
     refined,
+    residual_variance,
     settings_for,
     worth_of_a_parameter,
 )
 from gummel.pipeline.optimize import Problem, Solution, Uncertainty, Variable, uncertainty
 from gummel.pipeline.optimize.profile import profiled_stderr
-from gummel.pipeline.select.readings import Kind
 
 MISFIT_SHARE = 0.02  # by which the misfit may grow in all, for a card without its doubtful parameters
 PRIOR = 0.29  # of its range: the error of a parameter of which only the bounds are known
@@ -40,14 +39,9 @@ class Determined:
     rests_on: dict[str, list[str]] = field(default_factory=dict)
 
 
-def residual_variance(fit: DeviceFit, solution: Solution) -> float:
-    # Voltages are read far more finely than currents, and would flatter the variance.
-    coarse = solution.residuals[fit.kind != Kind.VOLTAGE]
-    return max(float(coarse @ coarse) / max(len(coarse) - len(solution.values), 1), LEAST_VARIANCE)
-
-
 def _errors(state: State, fit: DeviceFit, solution: Solution) -> Uncertainty:
-    return uncertainty(state.problem(fit, list(state.variables)), residual_variance(fit, solution), PRIOR)
+    variance = residual_variance(fit, solution.residuals, len(solution.values))
+    return uncertainty(state.problem(fit, list(state.variables)), variance, PRIOR)
 
 
 def is_vague(variable: Variable, stderr: float) -> bool:
@@ -96,7 +90,7 @@ def _doubtful(state: State, model: Model, errors: Uncertainty, solution: Solutio
 def _without(state: State, name: str, solution: Solution) -> State:
     """What was pressed against a bound starts afresh, since the cause may be gone."""
     pressed = [v for v, at_bound in zip(state.variables.values(), solution.at_bound, strict=True) if at_bound]
-    fresh = {v.name: replace(v, start=state.seeds[v.name]) for v in pressed if v.scale == "log"}
+    fresh = {v.name: v.starting_at(state.seeds[v.name]) for v in pressed if v.scale == "log"}
     # SPICE has no inner base node without RB, and would ignore the other two.
     names = [name, "RBM", "IRB"] if name == "RB" else [name]
     return replace(state, variables={**state.variables, **fresh}).without(names)

@@ -14,7 +14,7 @@ from gummel.models.solver import Floats
 from gummel.pipeline import assessment
 from gummel.pipeline.balance import dc_parts
 from gummel.pipeline.determine import Determined, determine
-from gummel.pipeline.device_fit import DeviceFit
+from gummel.pipeline.device_fit import modelled_everywhere
 from gummel.pipeline.device_result import card_comments, device_result, fitted_parameters
 from gummel.pipeline.direct.families import FAMILIES
 from gummel.pipeline.errors import InputError, place_of
@@ -42,6 +42,23 @@ class DeviceCard:
     card: Card
     readings: Readings
     modelled: Floats
+
+
+def reconciled(recipe: Recipe, options: Options) -> tuple[Recipe, Options]:
+    """Each as the other modifies it."""
+    if options.floor is not None:  # the user has chosen the readings, so they all count alike
+        recipe = recipe.model_copy(update={"priority": []})
+    return recipe, options.model_copy(update={"fixed": recipe.set | options.fixed})
+
+
+def given_values(options: Options) -> dict[str, float]:
+    """The model's parameters among the fixed values, if the model and the dialect can take them."""
+    model = MODELS[options.model]
+    given = {name: value for name, value in options.fixed.items() if not is_setup_key(name, model)}
+    for name, value in given.items():
+        check_value(model, name, value)
+    check_dialect(options.dialect, model, [name for name in given if given[name]])
+    return given
 
 
 def _fixed(readings: Readings, given: Mapping[str, float]) -> dict[str, float]:
@@ -80,7 +97,7 @@ def _staged(
 
 
 def _is_at_the_noise(readings: Readings, values: Mapping[str, float]) -> bool:
-    modelled = DeviceFit(readings, np.ones(len(readings.value), bool)).modelled(values)
+    modelled = modelled_everywhere(readings, values)
     relative = assessment.relative_errors(modelled, readings.value)
     noise = assessment.noise_of(readings, relative) or 0
     return assessment.error_of(relative[readings.kept]).rms < 2 * noise
@@ -168,13 +185,8 @@ def fit_device(
     progress: Progress = lambda text: None,
 ) -> DeviceCard:
     model, family = MODELS[options.model], FAMILIES[options.model]
-    options = options.model_copy(update={"fixed": recipe.set | options.fixed})
-    if options.floor is not None:  # the user has chosen the readings, so they all count alike
-        recipe = recipe.model_copy(update={"priority": []})
-    given = {name: value for name, value in options.fixed.items() if not is_setup_key(name, model)}
-    for name, value in given.items():
-        check_value(model, name, value)
-    check_dialect(options.dialect, model, [name for name in given if given[name]])
+    recipe, options = reconciled(recipe, options)
+    given = given_values(options)
 
     warnings: list[str] = []
     readings = select(measurements, model, family, recipe, options, warnings.append)
@@ -189,7 +201,7 @@ def fit_device(
     joint, fitted = _refined(readings, state, recipe, options, fixed)
 
     readings, values = joint.readings, fitted.state.values
-    modelled = DeviceFit(readings, np.ones(len(readings.value), bool)).modelled(values)
+    modelled = modelled_everywhere(readings, values)
     result = device_result(
         model.name, joint, fitted, family, stages, modelled, _parameters(readings, recipe, fixed, fitted)
     )

@@ -80,7 +80,7 @@ class DeviceFit:
         self.measured, self.kind = readings.value[chosen], readings.kind[chosen]
         with np.errstate(divide="ignore"):
             self._scale = readings.weight[chosen] / (np.abs(self.measured) + readings.null[chosen])
-        is_dc = self.kind <= int(Kind.VOLTAGE)
+        is_dc = self.kind <= int(Kind.VOLTAGE)  # numpy is slow to take an enum
         self._parts: list[tuple[Mask, _DcPart | _SmallSignalPart]] = [
             (mask, part(readings, self.indices[mask], self._scale[mask]))
             for mask, part in ((is_dc, _DcPart), (~is_dc, _SmallSignalPart))
@@ -125,3 +125,8 @@ class DeviceFit:
             return residuals, jacobian
 
         return Problem(variables, evaluate)
+
+
+def modelled_everywhere(readings: Readings, values: Mapping[str, float]) -> Floats:
+    """For every reading, those left out too."""
+    return DeviceFit(readings, np.ones(len(readings.value), bool)).modelled(values)

@@ -6,9 +6,11 @@ from math import log
 
 import numpy as np
 
+from gummel.models.solver import Floats
 from gummel.pipeline.device_fit import DeviceFit
 from gummel.pipeline.optimize import Problem, Settings, Solution, Variable, minimise, spread, with_cauchy_loss
 from gummel.pipeline.recipes.schema import Limits
+from gummel.pipeline.select.readings import Kind
 
 LEAST_VARIANCE = 1e-10  # a misfit of 0.001 % is rounding, and no evidence for anything
 
@@ -59,6 +61,12 @@ def refined(
     problem = state.problem(fit, names)
     solution = minimise(with_cauchy_loss(problem, soften) if soften else problem, settings)
     return state.moved(names, solution), solution
+
+
+def residual_variance(fit: DeviceFit, residuals: Floats, parameters: int) -> float:
+    # Voltages are read far more finely than currents, and would flatter the variance.
+    coarse = residuals[fit.kind != Kind.VOLTAGE]
+    return max(float(coarse @ coarse) / max(len(coarse) - parameters, 1), LEAST_VARIANCE)
 
 
 def worth_of_a_parameter(solution: Solution) -> float:

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gummel.models.solver import Floats
-from gummel.pipeline.determine import PRIOR, Determined, residual_variance
+from gummel.pipeline.determine import PRIOR, Determined
 from gummel.pipeline.device_fit import DeviceFit
-from gummel.pipeline.fit_state import State, misfit, settings_for, worth_of_a_parameter
+from gummel.pipeline.fit_state import State, misfit, residual_variance, settings_for, worth_of_a_parameter
 from gummel.pipeline.optimize import Problem, Variable, minimise, uncertainty
 from gummel.pipeline.optimize.problem import Coordinates
 from gummel.pipeline.recipes.schema import Recipe
@@ -76,7 +76,7 @@ def allowing_for(usual: Mapping[str, float], found: Determined, fit: DeviceFit, 
     if not unseen:
         return Unseen(found)
     state, first = found.state.seeded(unseen, recipe.parameters), found.solution
-    names, variance = list(state.variables), residual_variance(fit, first)
+    names, variance = list(state.variables), residual_variance(fit, first.residuals, len(first.values))
     spreads = np.array([_spread(state.variables[name], fit.model.by_name[name].unit) for name in unseen])
     plain, settings = state.problem(fit, names), settings_for(fit, 0.1, ITERATIONS)
     problem = _tied(plain, variance**0.5 / spreads)

@@ -21,8 +21,6 @@ from gummel.datasets.notes import ASSUMED, DOUBTS, READ_FROM, UNRECOGNISED, note
 from gummel.datasets.sources import find_curves
 from gummel.datasets.text import one_line, quote
 
-__all__ = ["UNRECOGNISED", "measurements_of", "read"]
-
 
 def _counts(table: Table, index: int, most: int) -> NDArray[np.int64]:
     values = table.numbers(index)

@@ -22,8 +22,7 @@ AT_BOUND = 1e-6  # of the range
 
 def at_bound(variables: Sequence[Variable]) -> NDArray[np.bool_]:
     space = Coordinates(variables)
-    near: NDArray[np.bool_] = np.minimum(space.start - space.low, space.high - space.start) < AT_BOUND
-    return near
+    return space.at_bound(space.start, AT_BOUND)
 
 
 def _variances(errors: NDArray[Any]) -> tuple[Floats, float]:

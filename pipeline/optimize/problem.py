@@ -94,8 +94,8 @@ class Coordinates:
         values: Floats = np.minimum(np.maximum(unbounded, self._least), self._most)
         return values
 
-    def at_bound(self, x: Floats) -> NDArray[np.bool_]:
-        is_near: NDArray[np.bool_] = np.minimum(x - self.low, self.high - x) < 1e-9
+    def at_bound(self, x: Floats, within: float = 1e-9) -> NDArray[np.bool_]:
+        is_near: NDArray[np.bool_] = np.minimum(x - self.low, self.high - x) < within
         return is_near
 
     def exact_values(self, x: Floats) -> Floats:

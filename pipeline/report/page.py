@@ -69,8 +69,6 @@ def figure(
 
 def _plain(value: Any, key: str = "") -> Any:
     """What JSON can hold, with labels escaped, since plotly reads tags and links in them."""
-    if value is None:
-        return None
     if isinstance(value, np.ndarray) and value.dtype == float and value.ndim == 1:
         return [float(f"{x:.{_DIGITS}g}") if math.isfinite(x) else None for x in value.tolist()]
     if isinstance(value, np.ndarray | np.generic):

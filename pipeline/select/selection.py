@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gummel.datasets import Measurement
-from gummel.datasets.formats.csv import UNRECOGNISED
+from gummel.datasets.notes import UNRECOGNISED
 from gummel.models.model import Model
 from gummel.pipeline.direct.family import Family
 from gummel.pipeline.errors import InputError, place_of

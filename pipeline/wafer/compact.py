@@ -11,18 +11,18 @@ from gummel.models import Card, card_text
 from gummel.models.devices import MODELS
 from gummel.models.solver import Floats
 from gummel.pipeline import assessment
-from gummel.pipeline.device_card import DeviceCard, fit_device
-from gummel.pipeline.device_fit import DeviceFit
+from gummel.pipeline.device_card import DeviceCard, fit_device, reconciled
+from gummel.pipeline.device_fit import DeviceFit, modelled_everywhere
 from gummel.pipeline.direct.families import FAMILIES
 from gummel.pipeline.engines import verified
-from gummel.pipeline.fit_state import LEAST_VARIANCE, State, refined, settings_for
+from gummel.pipeline.fit_state import State, refined, residual_variance, settings_for
 from gummel.pipeline.joint import ITERATIONS, Joint, without_outliers
 from gummel.pipeline.optimize import Variable, multistart, uncertainty
 from gummel.pipeline.optimize.robust import SIGMA_PER_MEDIAN
 from gummel.pipeline.options import Options
 from gummel.pipeline.recipes.schema import Recipe
 from gummel.pipeline.result import Error, Result
-from gummel.pipeline.select.readings import Kind, Readings
+from gummel.pipeline.select.readings import Readings
 from gummel.pipeline.select.selection import select
 from gummel.pipeline.stages import SOFTEN
 from gummel.pipeline.wafer.basis import Basis, CloseLook, DieFit, Quantity, Values
@@ -43,10 +43,8 @@ def _readings(measurements: Sequence[Measurement], recipe: Recipe, options: Opti
 
 
 def _stderr(state: State, fit: DeviceFit) -> Floats:
-    # Voltages are read far more finely than currents, and would flatter the variance.
-    coarse = fit.residuals(state.values)[fit.kind != Kind.VOLTAGE]
-    variance = coarse @ coarse / max(len(coarse) - len(state.variables), 1)
-    return uncertainty(state.problem(fit, list(state.variables)), max(variance, LEAST_VARIANCE)).stderr
+    variance = residual_variance(fit, fit.residuals(state.values), len(state.variables))
+    return uncertainty(state.problem(fit, list(state.variables)), variance).stderr
 
 
 def _scatter(residuals: Floats) -> Floats:
@@ -156,7 +154,7 @@ class CompactBasis(Basis):
 
         joint, error = self._refined(_readings(measurements, self.recipe, self.options))
         readings, values = joint.readings, joint.state.values
-        modelled = DeviceFit(readings, np.ones(len(readings.value), bool)).modelled(values)
+        modelled = modelled_everywhere(readings, values)
         relative = assessment.relative_errors(modelled, readings.value)
         sweeps = assessment.sweep_records(readings, FAMILIES[self.options.model], relative)
         result = self.lead.model_copy(
@@ -173,9 +171,7 @@ def compact_basis(
     measurements: Sequence[Measurement], lead: Result, recipe: Recipe, options: Options
 ) -> CompactBasis:
     """From the leading die's measurements and result."""
-    options = options.model_copy(update={"fixed": recipe.set | options.fixed})
-    if options.floor is not None:  # as for one device, the readings then count alike
-        recipe = recipe.model_copy(update={"priority": []})
+    recipe, options = reconciled(recipe, options)
     family, readings = FAMILIES[options.model], _readings(measurements, recipe, options)
     values = {
         name: parameter.value

@@ -5,10 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 from gummel.datasets import Measurement
-from gummel.models.card import check_value
-from gummel.models.devices import MODELS
-from gummel.models.dialects import check_dialect
-from gummel.pipeline.device_card import Progress
+from gummel.pipeline.device_card import Progress, given_values, reconciled
 from gummel.pipeline.engines import RF_MODELS, Outcome
 from gummel.pipeline.errors import InputError
 from gummel.pipeline.inputs import prepared
@@ -16,7 +13,6 @@ from gummel.pipeline.options import Options
 from gummel.pipeline.recipes.reader import parse_recipe
 from gummel.pipeline.report.wafer import wafer_report
 from gummel.pipeline.rf.choices import choices_of
-from gummel.pipeline.select.setup import is_setup_key
 from gummel.pipeline.wafer.cache import Cache, code_stamp
 from gummel.pipeline.wafer.fitting import Fitting
 from gummel.pipeline.wafer.layout import layout_of
@@ -34,14 +30,7 @@ def _job(options: Options, text: tuple[str, str], dummies: Mapping[str, Sequence
     if recipe is None:
         choices_of(options)
     else:
-        given = {
-            name: value
-            for name, value in (recipe.set | options.fixed).items()
-            if not is_setup_key(name, MODELS[options.model])
-        }
-        for name, value in given.items():
-            check_value(MODELS[options.model], name, value)
-        check_dialect(options.dialect, MODELS[options.model], [name for name in given if given[name]])
+        given_values(reconciled(recipe, options)[1])
     settings = code_stamp() + options.model_dump_json(exclude={"limits"}) + text[0]
     return Job(
         options,
