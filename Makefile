@@ -19,8 +19,10 @@ lint: .venv/has-lint
 	MYPYPATH=build/typing $(BIN)/mypy -p gummel
 	$(BIN)/lint-imports
 
+# A missed target fails the run at its end, so that it hides no other figure.
 bench: .venv/has-test .venv/has-bench
-	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
+	missed=; for script in benchmarks/bench_*.py; do $(BIN)/python $$script || missed="$$missed $$script"; done; \
+	test -z "$$missed" || { echo "Failed:$$missed"; exit 1; }
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
