@@ -35,6 +35,7 @@ def test_the_guide_runs(guide, gummel, tmp_path, monkeypatch):
     Path("program.py").write_text(program, encoding="utf-8")
     done = subprocess.run([sys.executable, "program.py"], input="\n" * 50, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    assert "None" not in done.stdout
     assert [name for name in OUTPUTS[guide] if not Path(name).is_file()] == []
 
 
